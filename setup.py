@@ -21,8 +21,9 @@ class BuildKernels(build_ext):
             compile_flags, link_flags = ["/O2"], []
             openmp_options = [(["/openmp"], [])]
         else:
-            # Without errno, sqrt vectorises. No result changes.
-            compile_flags, link_flags = ["-O3", "-g0", "-fno-math-errno"], []
+            # Without errno and traps, roots and choices vectorise. No result changes.
+            compile_flags = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+            link_flags = []
             openmp_options = [
                 (["-fopenmp"], ["-fopenmp"]),
                 (["-Xpreprocessor", "-fopenmp"], ["-lomp"]),  # Apple's clang

@@ -10,6 +10,7 @@ from pathlib import Path
 import kmedoids
 import numpy as np
 from scipy.spatial.distance import cdist
+from sklearn.base import clone
 
 from sklearn_kmedian.datasets import load_orlib, load_tsplib
 
@@ -57,6 +58,28 @@ def fasterpam(distances, k, seed=0, **options):
         kmedoids.fasterpam, distances, k, random_state=seed, **options
     )
     return seconds, float(result.loss)
+
+
+def peer_at_its_best(distances, k, seeds=range(5), orders="FC"):
+    """Return the median time of the fastest setting, and the mean cost of all runs."""
+    times, costs = [], []
+    for order in orders:
+        matrix = distances.T if order == "F" else distances  # symmetric, so .T is free
+        for n_cpu in (1, os.cpu_count()):
+            runs = [fasterpam(matrix, k, seeds[0], n_cpu=n_cpu)]
+            # A setting that starts twice as slow cannot be the best.
+            if not times or runs[0][0] < 2 * min(times):
+                runs += [fasterpam(matrix, k, seed, n_cpu=n_cpu) for seed in seeds[1:]]
+                costs += [cost for _, cost in runs]
+            times.append(np.median([seconds for seconds, _ in runs]))
+    return min(times), np.mean(costs)
+
+
+def fit_seeds(model, X, seeds=range(5)):
+    """Return the median time, the mean cost and the fitted models."""
+    models = [clone(model).set_params(random_state=seed) for seed in seeds]
+    seconds = np.median([timed(each.fit, X)[0] for each in models])
+    return seconds, np.mean([each.inertia_ for each in models]), models
 
 
 def peak_megabytes(code):

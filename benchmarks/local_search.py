@@ -1,13 +1,12 @@
 """KMedianLocalSearch beside FasterPAM at its best: time, cost and memory."""
 
-import os
-
 import numpy as np
 from common import (
-    fasterpam,
+    fit_seeds,
     geometric_mean,
     header,
     peak_megabytes,
+    peer_at_its_best,
     percent_above,
     row,
     timed,
@@ -17,31 +16,6 @@ from sklearn.datasets import make_blobs
 from sklearn.metrics import pairwise_distances
 
 from sklearn_kmedian import KMedianLocalSearch
-
-SEEDS = range(5)
-
-
-def peer_at_its_best(distances, k):
-    """Return the median time of the fastest setting, and the mean cost of all runs."""
-    times, costs = [], []
-    for matrix in (
-        distances.T,
-        distances,
-    ):  # symmetric, so .T is Fortran order for free
-        for n_cpu in (1, os.cpu_count()):
-            runs = [fasterpam(matrix, k, SEEDS[0], n_cpu=n_cpu)]
-            # A setting that starts three times behind cannot be the best.
-            if not times or runs[0][0] < 3 * min(times):
-                runs += [fasterpam(matrix, k, seed, n_cpu=n_cpu) for seed in SEEDS[1:]]
-            times.append(np.median([seconds for seconds, _ in runs]))
-            costs += [cost for _, cost in runs]
-    return min(times), np.mean(costs)
-
-
-def ours(X, k, metric):
-    models = [KMedianLocalSearch(k, metric=metric, random_state=seed) for seed in SEEDS]
-    seconds = np.median([timed(model.fit, X)[0] for model in models])
-    return seconds, np.mean([model.inertia_ for model in models])
 
 
 def main():
@@ -61,9 +35,10 @@ def main():
         for k in (10, 100, 500):
             peer_time, peer_cost = peer_at_its_best(distances, k)
             cells = []
-            for peer, (seconds, cost) in (
-                (peer_time + matrix_time, ours(X, k, "euclidean")),
-                (peer_time, ours(distances, k, "precomputed")),
+            on_matrix = KMedianLocalSearch(k, metric="precomputed")
+            for peer, (seconds, cost, _) in (
+                (peer_time + matrix_time, fit_seeds(KMedianLocalSearch(k), X)),
+                (peer_time, fit_seeds(on_matrix, distances)),
             ):
                 cells += [peer, peer / seconds, percent_above(cost, peer_cost)]
             row(name, k, *cells)

@@ -148,6 +148,23 @@ def random_costs(rng, n, m):
     return 10 ** rng.uniform(-6, 6, (n, m))
 
 
+def awkward_points(rng, n, width):
+    """Rows with a large offset, tight far clusters, near copies, or a far outlier."""
+    X = rng.normal(size=(n, width)) * 10 ** rng.uniform(-rng.choice([0, 6]), 0, width)
+    if rng.random() < 0.5:
+        X += (
+            10.0 ** rng.integers(1, 8)
+            * rng.normal(size=(3, width))[rng.integers(3, size=n)]
+        )
+    if rng.random() < 0.5:
+        X[1::3] = X[: len(X[1::3])] + rng.choice([0, 1e-9, 1e-4]) * rng.normal(
+            size=width
+        )
+    if rng.random() < 0.3:
+        X[-1] *= 10.0 ** rng.integers(2, 25)
+    return (X + rng.choice([0, 1e9])) * 10.0 ** rng.choice([0, -60, 12])
+
+
 def random_weights(rng, n):
     return np.ones(n) if rng.random() < 0.3 else rng.uniform(0.1, 5, n)
 

@@ -14,7 +14,8 @@ from sklearn_kmedian._kernels import runtime
 from sklearn_kmedian._kernels.costs import count_outside
 from sklearn_kmedian._kernels.sorting import kd_order, sort_rows
 from sklearn_kmedian._kernels.swaps import SwapSearch
-from sklearn_kmedian._problem.backends import CachedSource, MatrixSource
+from sklearn_kmedian._problem.backends import MatrixSource
+from sklearn_kmedian._problem.caches import CachedSource
 from sklearn_kmedian._problem.metric import point_source
 from sklearn_kmedian._problem.reduction import sorted_rows
 

@@ -12,14 +12,15 @@ from sklearn.metrics import adjusted_rand_score
 from support import cost_of
 
 from sklearn_kmedian import KMedian, KMedianLocalSearch, RobustKMedian, kmedian_path
-from sklearn_kmedian._algorithms import any_size
+from sklearn_kmedian._algorithms import any_size, effort
 from sklearn_kmedian._algorithms.summary import sample_evenly
 
 
 @pytest.fixture
 def small_is_large(monkeypatch):
-    monkeypatch.setattr(any_size, "_FULL_SEARCH_WORK", 0)
-    monkeypatch.setattr(any_size, "summary_size", lambda problem, k: 600)
+    monkeypatch.setattr(effort, "_FULL_SEARCH_WORK", 0)
+    monkeypatch.setattr(effort, "summary_size", lambda problem, k: 600)
+    monkeypatch.setattr(any_size, "summary_size", effort.summary_size)
 
 
 def test_sampled_weights_are_unbiased():
@@ -97,13 +98,12 @@ def test_callable_is_called_a_linear_number_of_times():
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "cosine", "seuclidean"])
-def test_memory_map_is_not_copied(tmp_path, metric):
+def test_memory_map_is_not_copied(small_is_large, tmp_path, metric):
     np.save(
-        tmp_path / "X.npy", np.random.default_rng(0).random((30_000, 128), np.float32)
+        tmp_path / "X.npy", np.random.default_rng(0).random((5000, 1600), np.float32)
     )
     X = np.load(tmp_path / "X.npy", mmap_mode="r")
-    with config_context(working_memory=8), pytest.MonkeyPatch.context() as patch:
-        patch.setattr(any_size, "summary_size", lambda problem, k: 300)
+    with config_context(working_memory=8):
         tracemalloc.start()
         model = KMedian(4, metric=metric, random_state=0).fit(X)
         distances, score = model.transform(X), model.score(X)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._algorithms.any_size import solve_kmedian
+from ._estimators import gower
 from ._estimators.base import BaseKMedian
 from ._estimators.docstrings import shared_entries
 from ._estimators.inputs import check_candidates
@@ -65,6 +66,8 @@ class _StandIn(BaseKMedian):
                 "An array as init holds coordinates, so X must hold points."
             )
         points = check_candidates(self.init, task.X, None, task.metric)
+        if task.metric == "gower":
+            points = gower.encode(points, task.metric_params)
         k = task.check_n_clusters(points.shape[0], "len(init)")
         task.build_problem(k)
         sites = task.sites[task.reduction.candidate_ids]

@@ -26,7 +26,7 @@ from ._estimators.kmedian import KMedian
 from ._estimators.parameters import check_count, check_weights, make_generator
 from ._estimators.task import Task
 from ._problem.control import Control
-from ._problem.metric import Metric, fit_parameters, needs_data
+from ._problem.metric_scales import Metric, fit_parameters, needs_data
 from ._problem.problem import Solution
 from ._problem.reduction import sorted_rows
 
@@ -106,7 +106,7 @@ class DaskKMedian(BaseKMedian):
         if is_matrix_metric(self.metric) or needs_data(self.metric, self.metric_params):
             raise ValueError(
                 f"metric={self.metric!r} does not work block by block. Pass points, and give "
-                'any "V" or "VI" in metric_params.'
+                'any "V" or "VI" in metric_params. For "gower", pass a frame in memory.'
             )
         X, weights = _aligned(self._as_array(X, reset=True), sample_weight)
         check_candidate_names(self.candidates, getattr(self, "feature_names_in_", None))

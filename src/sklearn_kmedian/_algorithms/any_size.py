@@ -7,28 +7,11 @@ from .._problem.control import Control
 from .._problem.duals import Goal
 from .._problem.problem import Problem, Solution
 from .._problem.rules import Cardinality
+from .effort import effort_for, is_large, summary_size
 from .guided_search import GuidedSearch
-from .refinement import refine, swap_in_hubs
+from .refinement import refine
+from .screening import swap_screened
 from .summary import summarize
-
-#: In units of one distance in few dimensions; some seconds for the whole search.
-_FULL_SEARCH_WORK = 1e9
-_WORK_PER_CLIENT = 1e4  # of the bound's steps
-
-
-def summary_size(problem: Problem, k: int) -> int:
-    if problem.source.prunes:
-        return max(4000, min(80 * k, 30_000), 20 * k)
-    affordable = int((_FULL_SEARCH_WORK / 16 / problem.source.pair_work) ** 0.5)
-    return max(min(affordable, 4000), 20 * k)
-
-
-def is_large(problem: Problem, k: int) -> bool:
-    """Return whether passes over all pairs would take too long to pay."""
-    n, source = problem.n_clients, problem.source
-    share = min(1, 4 / k) if source.prunes else 1
-    work = n * (problem.n_candidates * share * source.pair_work + _WORK_PER_CLIENT)
-    return work > _FULL_SEARCH_WORK and n > 2 * summary_size(problem, k)
 
 
 def solve_kmedian(
@@ -62,20 +45,23 @@ def _search_summary(
     tol: float,
     max_iter: float | None,
 ) -> Solution:
-    rule = Cardinality(len(start))
+    rule, effort = Cardinality(len(start)), effort_for(problem, len(start))
+    if (
+        max_iter is not None and effort.max_rounds
+    ):  # the user has said how long to go on
+        effort = effort._replace(max_rounds=int(min(max_iter, 100)))
+    problem.source.forget()  # the steps below need the memory for sketches of their own
     summary = summarize(problem, start, summary_size(problem, rule.k), rng)
     # Closing the summary's gap beyond its own sampling error would buy nothing.
     goal = Goal(summary.problem, rule, max(tol, 1e-3))
-    search = GuidedSearch(
+    found = GuidedSearch(
         summary.problem, rule, summary.places(start), goal, rng, control.muted()
+    ).run(3 if max_iter in (None, np.inf) else max_iter)
+    summary.problem.source.forget()
+    centers = swap_screened(
+        problem, summary.candidates[found.centers], effort, rng, control
     )
-    found = search.run(3 if max_iter in (None, np.inf) else max_iter)
-    centers = summary.candidates[found.centers]
-    if not problem.source.prunes and not control.expired():
-        centers = refine(problem, centers, 1, rng, control)[0]
-        centers = swap_in_hubs(problem, summary, centers, rng, control)
-    max_passes = 1 if problem.source.pair_work > 100 else 3
-    centers, cost = refine(problem, centers, max_passes, rng, control)
-    if (start_cost := problem.cost(start)) < cost:
-        centers, cost = start, start_cost
+    centers, cost = refine(problem, centers, effort.medoid_steps, rng, control)
+    if summary.rough_cost < cost:
+        centers, cost = start, summary.rough_cost
     return Solution(centers, cost, n_iter=found.n_iter)

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from .._kernels.greedy import close_cheapest
 from .._problem.control import Control, OutOfTime
 from .._problem.problem import Problem
+from .._problem.source import Source
 
 _LIST_DEPTH = 12
 
@@ -32,29 +33,58 @@ def forward_greedy(
     # Gains only shrink as centres open, so an old gain bounds the present one.
     bounds = np.full(len(pool), np.inf)
     try:
+        sketch = source.sketch(control)
         if not centers:
-            best = int(np.argmin(source.totals(weights, control)))
+            best = _cheapest_alone(source, sketch, weights, control)
             centers.append(pool[best])
             bounds[best] = -np.inf
         paid = problem.client_costs(np.array(centers))
         while len(centers) < k:
-            best, size = int(np.argmax(bounds)), 32
-            is_stale = bounds > 0
-            while is_stale[best]:
-                stale = np.flatnonzero(is_stale)
-                if len(stale) > size and bounds[best] < np.inf:
-                    top = np.argpartition(-bounds[stale], size)[:size]
-                    stale = np.union1d(stale[top], [best])
-                bounds[stale] = source.gains(weights, paid, stale, control)
-                is_stale[stale] = False
-                best, size = int(np.argmax(bounds)), 2 * size
+            if sketch is not source:  # its gains are bounds too, and far cheaper
+                _refresh_best(sketch, weights, paid, bounds, 32, control)
+            size = 32 if sketch is source else 1
+            best = _refresh_best(source, weights, paid, bounds, size, control)
             centers.append(pool[best])
             bounds[best] = -np.inf
-            paid = np.minimum(paid, source.block(None, np.array([best]))[:, 0])
+            paid = np.minimum(paid, problem.client_costs(pool[best : best + 1]))
             control.report(float(np.sum(weights * paid)))
     except OutOfTime:
         pass
     return np.array(centers, np.intp)
+
+
+def _cheapest_alone(
+    source: Source, sketch: Source, weights: NDArray, control: Control
+) -> int:
+    floors = sketch.totals(weights, control)
+    best = np.argmin(floors, keepdims=True)
+    if sketch is source:
+        return int(best[0])
+    rivals = np.flatnonzero(
+        floors <= source.subset(None, best).totals(weights) * (1 + 1e-9)
+    )
+    return int(rivals[np.argmin(source.subset(None, rivals).totals(weights, control))])
+
+
+def _refresh_best(
+    source: Source,
+    weights: NDArray,
+    paid: NDArray,
+    bounds: NDArray,
+    size: int,
+    control: Control,
+) -> int:
+    """Replace the highest `bounds` by gains, until the highest is one; return its place."""
+    best, is_stale = int(np.argmax(bounds)), bounds > 0
+    while is_stale[best]:
+        stale = np.flatnonzero(is_stale)
+        if len(stale) > size and bounds[best] < np.inf:
+            top = np.argpartition(-bounds[stale], size)[:size]
+            stale = np.union1d(stale[top], [best])
+        bounds[stale] = source.gains(weights, paid, stale, control)
+        is_stale[stale] = False
+        best, size = int(np.argmax(bounds)), 2 * size
+    return best
 
 
 def reverse_greedy(

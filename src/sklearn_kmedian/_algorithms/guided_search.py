@@ -23,6 +23,7 @@ from .listed_search import cost_ceiling, list_ceiling, search_on
 from .swap_search import swap_search
 
 _DEFAULT_ROUNDS = 20
+_MANY_PAIRS = 300_000  # on longer lists, searches that keep failing are cut back
 
 
 class GuidedSearch:
@@ -43,7 +44,7 @@ class GuidedSearch:
         self._rng, self._control = rng, control
         self.centers = np.sort(start)
         self.ascent: Ascent | None = None
-        self.n_iter = 0
+        self.n_iter = self._n_fruitless = 0
         self._needs_swaps = self._has_no_choice = False
         if isinstance(rule, Cardinality):
             self._has_no_choice = rule.k in (len(problem.fixed), problem.n_candidates)
@@ -113,7 +114,7 @@ class GuidedSearch:
 
     def _list_pool(self, ascent: Ascent, rank: int) -> tuple[Neighbors | None, NDArray]:
         """List the likeliest candidates as far as each client's `rank`-th centre."""
-        problem = self._problem
+        problem = ascent.accurate_enough(self._problem, self.cost)
         keys = np.where(ascent.average > 0.02, -np.inf, -ascent.pricing.values)
         size = max(int(np.isinf(keys).sum()), 6 * len(self.centers) + 20)
         pool = np.union1d(ascent.alive[np.argsort(keys)[:size]], self.centers)
@@ -137,6 +138,9 @@ class GuidedSearch:
         lists, second = self._list_pool(ascent, rank)
         if lists is None:
             return
+        if self._n_fruitless >= 2 and lists.n_pairs > _MANY_PAIRS:
+            n_starts = 3
+        self._n_fruitless += 1
         pool, fixed = lists.candidates, lists.places(problem.fixed)
         search, rule = (
             search_on(problem, self._rule, lists, second),
@@ -176,6 +180,7 @@ class GuidedSearch:
         if is_new and self._rule.allows(centers):
             cost = objective(problem, self._rule, centers)
             if cost <= self.cost:
+                self._n_fruitless *= cost == self.cost
                 self.centers, self.cost = centers, cost
                 self._needs_swaps = isinstance(rule, Cardinality)
 

@@ -15,9 +15,11 @@ from .._problem.duals import Goal, price_all
 from .._problem.neighbors import Neighbors
 from .._problem.problem import Problem
 from .._problem.rules import Cardinality, Rule
+from .._problem.source import evenly_spaced
 from .swap_search import pair_density
 
 _CORE_PAIRS = 40  # per client
+_GAP_OVER_ERROR = 2
 
 
 class Ascent:
@@ -56,11 +58,23 @@ class Ascent:
         self.average[centers] = 1
         self._in_core = np.zeros(problem.n_candidates, bool)
         self._had_holes, self._trust = False, 1.0
+        sketched = problem.sketched(control)
+        self._sketch_error = 0.0
+        if sketched is not problem:
+            self._sketch_error = problem.total(first) - sketched.cost(centers)
+
+    def accurate_enough(self, problem: Problem, target: float) -> Problem:
+        """Return `problem`, or its sketch while the gap to `target` dwarfs the error."""
+        is_wide = target - self.bound > _GAP_OVER_ERROR * self._sketch_error
+        return problem.sketched(self._control) if is_wide else problem
 
     def climb(self, target: float, enough: float, n_steps: int = 60) -> None:
         """Climb for one round toward `target`, a known cost, or until `enough`."""
         problem, weights = self.problem, self.problem.weights
-        lists = self._list_core(self._prices + self._trust * self._scale)
+        lists = self._list_core(
+            self.accurate_enough(problem, target),
+            self._prices + self._trust * self._scale,
+        )
         core, fixed = lists.candidates, lists.places(problem.fixed)
         rule = self.rule.subset(core)
         choose: int | Callable = partial(rule.choose, fixed=fixed)
@@ -106,9 +120,8 @@ class Ascent:
             max(self._trust / 1.5, 0.05) if has_holes else min(1.5 * self._trust, 1)
         )
 
-    def _list_core(self, radii: NDArray) -> Neighbors:
-        problem, values = self.problem, self.pricing.values
-        m = problem.n_candidates
+    def _list_core(self, problem: Problem, radii: NDArray) -> Neighbors:
+        values, m = self.pricing.values, problem.n_candidates
         is_needed = (self.average > 0.01) | (self.pricing.opening > 0)
         is_needed[problem.fixed] = is_needed[np.argmax(values)] = True
         size, old = m, np.flatnonzero(self._in_core)
@@ -173,7 +186,7 @@ class Ascent:
 
 
 def _evenly(items: NDArray, count: int) -> NDArray:
-    return items[np.linspace(0, len(items) - 1, min(count, len(items))).astype(np.intp)]
+    return items[evenly_spaced(len(items), count)]
 
 
 def climb_until_stalled(

@@ -96,7 +96,7 @@ def _find_additions(
     rules out most sets unseen.
     """
     needed = problem.total(paid) - target
-    gains = problem.source.gains(problem.weights, paid, pool, control)
+    gains = problem.source.sketch(control).gains(problem.weights, paid, pool, control)
     order = np.argsort(-gains, kind="stable")
     pool, gains = pool[order], gains[order]
     for at in range(len(pool) - size + 1):
@@ -104,7 +104,9 @@ def _find_additions(
             break
         after = np.minimum(paid, problem.source.block(None, pool[at : at + 1])[:, 0])
         if size == 1:
-            return [pool[at]] if problem.total(after) < target else None
+            if problem.total(after) < target:
+                return [pool[at]]
+            continue  # a sketch's gains may be a hair too high
         enough = gains[at + 1 :] > needed - gains[at : at + size - 1].sum()
         partners = np.sort(pool[at + 1 :][enough])
         if len(partners) >= size - 1:

@@ -3,13 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._problem.backends import cached_if_worthwhile
+from .._kernels.labels import by_label
 from .._problem.control import Control
 from .._problem.problem import Problem, served_weights
-from .._problem.source import Source, by_label
-from .listed_search import list_ceiling
-from .summary import Summary, sample_evenly
-from .swap_search import swap_search
+from .._problem.source import Source
+from .effort import least_jury
+from .summary import sample_evenly
 
 _FIRST_JURY, _GROWTH, _N_FINALISTS, _ROWS_AT_ONCE = 24, 6, 24, 2**15
 
@@ -73,8 +72,7 @@ def refine(
     source, centers, last_cost = problem.source, np.sort(centers), np.inf
     for n_passes in range(max_passes + 1):
         labels, paid = (part[:, 0] for part in source.nearest(centers))
-        served = served_weights(paid, problem.weights, problem.outlier_weight)
-        cost = float(np.sum(served * paid))
+        cost = problem.total(paid)
         control.report(cost)
         if (
             n_passes == max_passes
@@ -83,22 +81,36 @@ def refine(
         ):
             break
         last_cost = cost
-        for place, members in enumerate(members_by_cluster(labels, len(centers))):
-            clients = members[served[members] > 0]
-            if centers[place] in problem.fixed or not len(clients) or control.expired():
-                continue
-            pool = (
-                clients
-                if problem.clients_are_candidates
-                else np.arange(problem.n_candidates)
-            )
-            pool = finalists(source, clients, served[clients], pool, rng)
-            pool = np.append(centers[place], pool[~np.isin(pool, centers)])
-            centers[place] = pool[
-                total_costs(source, clients, served[clients], pool).argmin()
-            ]
-        centers = np.sort(centers)
+        centers = medoid_step(problem, centers, labels, paid, rng, control)
     return centers, cost
+
+
+def medoid_step(
+    problem: Problem,
+    centers: NDArray,
+    labels: NDArray,
+    paid: NDArray,
+    rng: np.random.Generator,
+    control: Control,
+) -> NDArray:
+    """Move each centre to the candidate that serves its cluster best."""
+    source, centers = problem.source.plain(), centers.copy()
+    served = served_weights(paid, problem.weights, problem.outlier_weight)
+    for place, members in enumerate(members_by_cluster(labels, len(centers))):
+        clients = members[served[members] > 0]
+        if centers[place] in problem.fixed or not len(clients) or control.expired():
+            continue
+        pool = (
+            clients
+            if problem.clients_are_candidates
+            else np.arange(problem.n_candidates)
+        )
+        pool = finalists(source, clients, served[clients], pool, rng)
+        pool = np.append(centers[place], pool[~np.isin(pool, centers)])
+        centers[place] = pool[
+            total_costs(source, clients, served[clients], pool).argmin()
+        ]
+    return np.sort(centers)
 
 
 def find_hubs(
@@ -107,7 +119,7 @@ def find_hubs(
     """Return the candidates that would save these clients most, again by heats."""
     pool, size = (
         np.arange(source.n_candidates),
-        max(2 * k, 16 if source.pair_work > 100 else 96),
+        least_jury(source.code_work, k),
     )
     n_wanted = max(4 * k, source.n_clients // 6)
     while len(pool) > n_wanted:
@@ -119,36 +131,3 @@ def find_hubs(
             4 * size,
         )
     return pool
-
-
-def swap_in_hubs(
-    problem: Problem,
-    summary: Summary,
-    centers: NDArray,
-    rng: np.random.Generator,
-    control: Control,
-) -> NDArray:
-    """Swap on the summary's clients, with the best candidates of all the data.
-
-    In many dimensions the best centres are rare rows that are close to very many others.
-    A sample seldom holds them, and a medoid step cannot reach them from another cluster.
-    """
-    small, source = summary.problem, problem.source.subset(summary.clients)
-    costs = source.nearest(centers, 2)[1]
-    radii = np.minimum(
-        costs[:, 1], list_ceiling(small, costs[:, 0], small.total(costs[:, 0]))
-    )
-    pool = np.union1d(
-        find_hubs(source, small.weights, radii, len(centers), rng), centers
-    )
-    among_hubs = Problem(
-        cached_if_worthwhile(source.subset(None, pool)),
-        small.weights,
-        np.searchsorted(pool, problem.fixed),
-        outlier_weight=small.outlier_weight,
-    )
-    return pool[
-        swap_search(
-            among_hubs, np.searchsorted(pool, centers), rng, control.muted()
-        ).centers
-    ]

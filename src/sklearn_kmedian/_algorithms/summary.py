@@ -1,13 +1,13 @@
 """A weighted sample of the clients that stands in for them all."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._problem.backends import cached_if_worthwhile
+from .._kernels.labels import by_label
+from .._problem.caches import accelerated
 from .._problem.problem import Problem, places_in, served_weights
-from .._problem.source import by_label
 from .seeding import nearest_sites
 
 
@@ -16,6 +16,8 @@ class Summary:
     problem: Problem
     clients: NDArray
     candidates: NDArray
+    #: What the rough centres cost on all the clients.
+    rough_cost: float
 
     def places(self, candidates: NDArray) -> NDArray:
         return places_in(self.candidates, candidates)
@@ -43,20 +45,33 @@ def sample_evenly(
 def sample_clients(
     problem: Problem, rough: NDArray, size: int, rng: np.random.Generator
 ) -> tuple[NDArray, NDArray]:
-    """Sample by importance under some `rough` centres.
+    """Sample by importance under some `rough` centres."""
+    labels, paid = (part[:, 0] for part in problem.source.nearest(np.sort(rough)))
+    return sample_served(problem, labels, paid, size, rng)
+
+
+def sample_served(
+    problem: Problem,
+    labels: NDArray,
+    paid: NDArray,
+    size: int,
+    rng: np.random.Generator,
+) -> tuple[NDArray, NDArray]:
+    """Sample clients that have these labels and costs; return them with their weights.
 
     A client counts by its share of the cost and of its cluster, so that small and
     distant clusters are not lost.
     """
-    labels, paid = (part[:, 0] for part in problem.source.nearest(np.sort(rough)))
-    weights = problem.weights
+    weights, k = problem.weights, int(labels.max()) + 1
     if problem.outlier_weight:  # outliers form one more cluster, so their share is kept
-        labels[served_weights(paid, weights, problem.outlier_weight) == 0] = len(rough)
+        labels = np.where(
+            served_weights(paid, weights, problem.outlier_weight), labels, k
+        )
         paid = np.minimum(paid, problem.outlier_threshold(paid))
     shares = weights / np.bincount(labels, weights)[labels]
     costs = weights * paid
     mass = shares / shares.sum() + weights / weights.sum() + costs / (costs.sum() or 1)
-    order = by_label(labels, len(rough) + 1)
+    order = by_label(labels, k + 1)
     taken, new_weights = sample_evenly(mass[order], weights[order], size, rng)
     # Scaling each cluster to its true weight removes most of the remaining error.
     clients, labels_taken = order[taken], labels[order[taken]]
@@ -70,17 +85,26 @@ def summarize(
     problem: Problem, rough: NDArray, size: int, rng: np.random.Generator
 ) -> Summary:
     """Return a small problem whose candidates include `rough`."""
-    clients, weights = sample_clients(problem, rough, size, rng)
+    labels, paid = (part[:, 0] for part in problem.source.nearest(np.sort(rough)))
+    clients, weights = sample_served(problem, labels, paid, size, rng)
     if problem.clients_are_candidates:
         candidates = np.append(clients, np.setdiff1d(rough, clients))
     elif problem.n_candidates <= size:
         candidates = np.arange(problem.n_candidates)
     else:
         candidates = np.union1d(nearest_sites(problem, clients), rough)
-    source = cached_if_worthwhile(problem.source.subset(clients, candidates))
-    outlier_weight = problem.outlier_weight * weights.sum() / problem.weights.sum()
-    fixed = places_in(candidates, problem.fixed)
-    small = Problem(
-        source, weights, fixed, problem.clients_are_candidates, outlier_weight
+    small = restricted(problem, clients, weights, candidates)
+    small = replace(small, clients_are_candidates=problem.clients_are_candidates)
+    return Summary(small, clients, candidates, problem.total(paid))
+
+
+def restricted(
+    problem: Problem, clients: NDArray, weights: NDArray, candidates: NDArray
+) -> Problem:
+    """Return the problem on some clients, with new weights, and some candidates."""
+    return Problem(
+        accelerated(problem.source.subset(clients, candidates)),
+        weights,
+        places_in(candidates, problem.fixed),
+        outlier_weight=problem.outlier_weight * weights.sum() / problem.weights.sum(),
     )
-    return Summary(small, clients, candidates)

@@ -4,7 +4,12 @@ A candidate matters only to clients who are nearer to it than to their second ce
 So a round lists the pairs within each client's third centre, and swaps on those lists.
 Where the lists of all candidates would be too long, it takes a shortlist, and one
 pass over the costs then prices every candidate to choose the next.
+
+Where the costs have a sketch, that pass reads the sketch, and so do the swaps among the
+best candidates. What the sketch can neither achieve nor rule out is tried on true costs.
 """
+
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,14 +18,22 @@ from .._kernels.swaps import SwapSearch
 from .._problem import memory
 from .._problem.control import Control, OutOfTime
 from .._problem.neighbors import Neighbors
-from .._problem.problem import Problem, Solution
+from .._problem.problem import Problem, Solution, no_indices
 from .._problem.rules import Cardinality
+from .._problem.source import evenly_spaced
+from .eager_search import swap_eagerly
 from .listed_search import cost_ceiling, list_ceiling, search_on
+from .standing import Standing, by_promise
 
 # Pairs per client. A listed pair costs about _LIST_OVERHEAD times one that is only read.
 _SHORTLIST_PAIRS = 48
 _FULL_LIST_PAIRS = 128
 _LIST_OVERHEAD = 24
+#: The share of the candidates among which a round swaps on a sketch.
+_POOL_SHARE = 1 / 8
+_POOL_PAIRS = 128
+_POOL_PER_CENTER = 8
+_SKETCH_LIST_PAIRS = 100
 
 
 def swap_search(
@@ -33,31 +46,39 @@ def swap_search(
     max_iter: int = 1000,
 ) -> Solution:
     """Swap from `centers` until no swap saves more than `tol` of the cost."""
-    search = _Search(problem, centers, rng, control, tol)
-    converged = len(centers) in (len(problem.fixed), problem.n_candidates)
-    n_iter = 0
-    try:
-        while not converged and n_iter < max_iter:
-            n_iter += 1
-            converged = search.cost == 0 or not search.run_round()
-            control.report(search.cost)
-    except OutOfTime:
-        pass
-    return Solution(
-        search.centers,
-        search.cost,
-        n_iter=max(n_iter, 1),
-        n_swaps=search.n_swaps,
-        converged=converged or search.cost == 0,
-    )
+    return _Search(problem, centers, rng, control, tol).run(max_iter)
+
+
+def swap_among(
+    sketched: Problem,
+    centers: NDArray,
+    ranked: NDArray,
+    rng: np.random.Generator,
+    control: Control,
+    tol: float = 0.0,
+) -> Solution:
+    """Swap on a sketch, if there is one, with just the `ranked` candidates in view."""
+    pool = np.union1d(ranked, centers)
+    among, start = sketched.with_candidates(pool), np.searchsorted(pool, centers)
+    if among.outlier_weight or len(pool) > among.source.max_kept:
+        found = swap_search(among, start, rng, control.muted(), tol=tol)
+    else:
+        found = swap_eagerly(among, start, np.searchsorted(pool, ranked), tol, control)
+    return Solution(pool[found.centers], n_swaps=found.n_swaps)
+
+
+def needs_sketch(problem: Problem, k: int) -> bool:
+    """Return whether a search for k centres will most likely read the sketch."""
+    source = problem.source
+    has_long_lists = 3 * problem.n_candidates / k > _SKETCH_LIST_PAIRS
+    return source.has_sketch and (has_long_lists or source.pair_work > 4)
 
 
 def pair_density(problem: Problem, radii: NDArray) -> float:
     """Estimate the share of all pairs that lie within the radii."""
     n, m = problem.n_clients, problem.n_candidates
-    clients = np.linspace(0, n - 1, min(1 + n // 16, 48)).astype(np.intp)
-    candidates = np.linspace(0, m - 1, min(m, 1024)).astype(np.intp)
-    within = problem.source.block(clients, candidates) < radii[clients, None]
+    clients, candidates = evenly_spaced(n, min(1 + n // 16, 48)), evenly_spaced(m, 1024)
+    within = problem.source.rough_block(clients, candidates) < radii[clients, None]
     return max(float(np.mean(within)), 1 / m)
 
 
@@ -76,81 +97,132 @@ class _Search:
         self._changes: NDArray | None = None  # of all candidates, when last priced
         self.centers, self.n_swaps = np.sort(centers), 0
         self._assess()
-        self._is_fresh = self._is_start = True
+        self._is_start = True
 
     def _assess(self) -> None:
         """Find every client's three nearest centres."""
-        places, costs = self._problem.source.nearest(self.centers, 3)
-        self._labels, self._first = places[:, 0].copy(), costs[:, 0].copy()
+        self._nearest = self._problem.source.nearest(self.centers, 3)
+        costs = self._nearest[1]
+        self._first = costs[:, 0].copy()
         self.cost = self._problem.total(self._first)
         ceiling = cost_ceiling(self._problem, self._first, self.cost)
         self._second = np.minimum(costs[:, 1], ceiling)
         self._third = np.minimum(
             costs[:, 2], list_ceiling(self._problem, self._first, self.cost)
         )
+        self._is_fresh = True
 
-    def run_round(self) -> bool:
-        """Swap on one set of lists; return False once no swap can be left."""
-        lists = self._full_lists or self._new_lists()
-        if lists is None:
-            return False
-        is_full = len(lists.candidates) == self._problem.n_candidates
-        is_guess = self._is_start and not is_full
-        swapped = self._swap_on(lists, is_full)
-        self._is_start = False
-        return swapped or is_guess
+    def run(self, max_iter: int) -> Solution:
+        problem, n_iter = self._problem, 0
+        converged = len(self.centers) in (len(problem.fixed), problem.n_candidates)
+        with suppress(OutOfTime):
+            while not converged and n_iter < max_iter:
+                n_iter += 1
+                converged = self.cost == 0 or not self._run_round()
+                self._control.report(self.cost)
+        return Solution(
+            self.centers,
+            self.cost,
+            n_iter=max(n_iter, 1),
+            n_swaps=self.n_swaps,
+            converged=converged or self.cost == 0,
+        )
 
-    def _new_lists(self) -> Neighbors | None:
-        """Return lists to swap on, or None if no candidate has a saving swap."""
+    def _run_round(self) -> bool:
+        """Swap among one set of candidates; return False once no swap can be left."""
+        is_start, self._is_start = self._is_start, False
+        lists = self._full_lists or self._list_everyone()
+        if lists is not None:
+            return self._swap_on(lists, is_full=True)
+        sketched = self._problem.sketched(self._control)
+        ranked, saving = self._problem.closed(self.centers), no_indices()
+        if is_start:
+            ranked = self._rng.permutation(ranked)
+        else:
+            ranked, saving = self._rank(sketched, ranked)
+            if not len(saving):
+                return False
+        size = int(_SHORTLIST_PAIRS / self._density)
+        if sketched is self._problem:
+            return (
+                self._swap_on(self._shortlist(ranked[:size]), is_full=False) or is_start
+            )
+        return (
+            self._swap_on_sketch(sketched, ranked)
+            or is_start
+            or self._try(saving, size)
+        )
+
+    def _list_everyone(self) -> Neighbors | None:
+        """Return the lists of all candidates, if they are short enough to pay."""
         if not self._is_fresh:
             self._assess()
         problem, source = self._problem, self._problem.source
         n, m = problem.n_clients, problem.n_candidates
-        density = pair_density(problem, self._third)
+        self._density = pair_density(problem, self._third)
         worthwhile = max(_FULL_LIST_PAIRS, 0 if source.prunes else m / _LIST_OVERHEAD)
-        if density * m <= min(worthwhile, 0.8 * self._max_pairs / n):
-            lists = self._list(np.arange(m), self._max_pairs)
-            if lists is not None:
-                return lists
-
-        closed = problem.closed(self.centers)
-        ranked = self._rng.permutation(closed) if self._is_start else self._rank(closed)
-        if ranked is None:
+        if source.has_sketch:
+            worthwhile = _SKETCH_LIST_PAIRS
+        if self._density * m > min(worthwhile, 0.8 * self._max_pairs / n):
             return None
-        size = min(int(_SHORTLIST_PAIRS / density), len(ranked))
+        return self._list(np.arange(m), self._max_pairs)
+
+    def _swap_on_sketch(self, sketched: Problem, ranked: NDArray) -> bool:
+        """Swap among the first of `ranked`, and keep the outcome if it truly saves."""
+        k = len(self.centers)
+        size = min(_POOL_SHARE * sketched.n_candidates, _POOL_PAIRS / self._density)
+        size = max(int(size), _POOL_PER_CENTER * k)
+        ranked = ranked[
+            : max(min(size, sketched.source.max_kept - k), _POOL_PER_CENTER)
+        ]
+        found = swap_among(
+            sketched, self.centers, ranked, self._rng, self._control, self._tol
+        )
+        before = self.centers, self.cost
+        if found.n_swaps:
+            self.centers = found.centers
+            self._assess()
+            if self.cost >= before[1]:
+                self.centers = before[0]
+                self._assess()
+        self.n_swaps += found.n_swaps * (self.cost < before[1])
+        self._control.check()
+        return self.cost < before[1]
+
+    def _try(self, waiting: NDArray, size: int) -> bool:
+        """Swap on true costs among these candidates, some at a time, until one saves."""
+        while len(waiting):
+            lists = self._shortlist(waiting[:size])
+            if self._swap_on(lists, is_full=False):
+                return True
+            waiting, size = (
+                waiting[len(lists.candidates) - len(self.centers) :],
+                2 * size,
+            )
+        return False
+
+    def _shortlist(self, ranked: NDArray) -> Neighbors:
+        """List the centres, and as many of the first of `ranked` as memory allows."""
         while True:
-            limit = self._max_pairs if size > 1 else 2**62
-            lists = self._list(np.union1d(self.centers, ranked[:size]), limit)
+            limit = self._max_pairs if len(ranked) > 1 else 2**62
+            lists = self._list(np.union1d(self.centers, ranked), limit)
             if lists is not None:
                 return lists
-            size //= 2
+            ranked = ranked[: len(ranked) // 2]
 
     def _list(self, candidates: NDArray, max_pairs: int) -> Neighbors | None:
         return self._problem.source.neighbors(
             self._third, candidates, max_pairs, control=self._control
         )
 
-    def _rank(self, closed: NDArray) -> NDArray | None:
-        """Return the closed candidates, most promising first, if any saves."""
-        problem, k = self._problem, len(self.centers)
-        # With outliers, prices on capped costs can overstate a saving, but miss none.
-        threshold = problem.outlier_threshold(self._first)
-        first, second = np.minimum([self._first, self._second], threshold)
-        losses = np.bincount(self._labels, problem.weights * (second - first), k)
-        losses[np.searchsorted(self.centers, problem.fixed)] = np.inf
-        changes, leaving = problem.source.best_swaps(
-            problem.weights, self._labels, first, second, losses, self._control
+    def _rank(self, priced: Problem, closed: NDArray) -> tuple[NDArray, NDArray]:
+        """Return the closed candidates, most promising first, and those that may save."""
+        standing = Standing.among(self._problem, self.centers, *self._nearest)
+        changes, leaving = standing.best_swaps(
+            priced.source, priced.weights, self._control
         )
-        if changes[closed].min() >= -max(self._tol, 1e-14) * self.cost:
-            return None
-        closed = closed[np.argsort(changes[closed])]
-        # The best few for each centre come early, so that all can move in one round.
-        by_center = np.argsort(leaving[closed].astype(np.uint16), kind="stable")
-        grouped = leaving[closed][by_center].astype(np.uint16)
-        overall = np.arange(len(closed))
-        turn = np.empty_like(overall)
-        turn[by_center] = k * (overall - np.searchsorted(grouped, grouped))
-        return closed[np.argsort(np.minimum(turn, overall), kind="stable")]
+        ranked = closed[by_promise(changes[closed], leaving[closed], len(self.centers))]
+        return ranked, ranked[changes[ranked] < -max(self._tol, 1e-14) * self.cost]
 
     def _swap_on(self, lists: Neighbors, is_full: bool) -> bool:
         """Swap on the lists, and check the outcome on the true costs."""

@@ -19,15 +19,19 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, gen_batches
 from sklearn.utils.validation import check_is_fitted
 
+from .._kernels.crowding import start_watching
 from .._problem import memory
 from .._problem.backends import MatrixSource
+from .._problem.caches import for_one_pass
 from .._problem.control import Control
-from .._problem.metric import fit_parameters, point_source
+from .._problem.metric import point_source
+from .._problem.metric_scales import fit_parameters
 from .._problem.problem import Solution
 from .._problem.reduction import sorted_rows
 from .._problem.source import Source
-from . import inputs
+from . import gower, inputs
 from .parameters import check_count, check_number, check_weights
+from .table_reading import read_table
 from .task import Task
 
 #: Stored in every pickle. To change what a fitted estimator holds, raise it and
@@ -46,6 +50,8 @@ class BaseKMedian(
     n_jobs: int | None
     verbose: int
     _has_bound = False
+    #: Whether `Task.build_problem` checks a stored matrix, in the pass that sketches it.
+    _checks_while_sketching = False
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -80,6 +86,7 @@ class BaseKMedian(
             The fitted estimator.
         """
         before = dict(vars(self))
+        start_watching()
         try:
             self._fit(X, sample_weight)
         except BaseException:
@@ -105,9 +112,12 @@ class BaseKMedian(
             raise ValueError("n_jobs must be None or a non-zero integer; got 0.")
         inputs.check_metric(self.metric, self.metric_params, self.candidates)
 
-        sites, has_infinite = None, False
+        sites = None
+        has_infinite: bool | None = False
         if inputs.is_matrix_metric(self.metric):
-            X, has_infinite = inputs.check_matrix(self, X, self.metric, reset=True)
+            X, has_infinite = inputs.check_matrix(
+                self, X, self.metric, reset=True, may_wait=self._checks_while_sketching
+            )
         else:
             sites = X = inputs.check_points(self, X, self.metric, reset=True)
             if self.candidates is not None:
@@ -116,9 +126,19 @@ class BaseKMedian(
                 sites = sites.copy() if sites is X else sites
         weights = check_weights(sample_weight, X.shape[0])
         self._metric = self.metric
-        self._metric_params = fit_parameters(
-            self.metric, self.metric_params, X, weights
-        )
+        site_table = None
+        if self.metric == "gower":
+            site_table, others = sites, None if sites is X else sites
+            self._metric_params = gower.fit_encoding(
+                self.metric_params, X, others, weights
+            )
+            sites = X = gower.encode(X, self._metric_params)
+            if others is not None:
+                sites = gower.encode(others, self._metric_params)
+        else:
+            self._metric_params = fit_parameters(
+                self.metric, self.metric_params, X, weights
+            )
         return Task(
             X,
             weights,
@@ -130,6 +150,7 @@ class BaseKMedian(
             getattr(self, "fixed_centers", None),
             getattr(self, "random_state", None),
             control,
+            site_table,
         )
 
     def _publish(self, task: Task, solution: Solution) -> None:
@@ -161,7 +182,15 @@ class BaseKMedian(
     def _set_centers(self, task: Task, ids: NDArray) -> None:
         self.medoid_indices_ = ids
         self._n_features_out = len(ids)
-        centers = None if task.sites is None else task.sites[ids]
+        centers: Any = None if task.sites is None else task.sites[ids]
+        if task.site_table is not None:
+            centers = task.site_table.rows(ids)
+        elif (
+            isinstance(task.metric, str)
+            and centers is not None
+            and centers.dtype.kind != "f"
+        ):
+            centers = centers.astype(np.float64)  # flags are searched without that copy
         # A callable gets its centres in the form in which it first saw them.
         self._sparse_centers = centers if sparse.issparse(centers) else None
         self.cluster_centers_ = centers
@@ -191,11 +220,14 @@ class BaseKMedian(
         check_is_fitted(self)
         if inputs.is_matrix_metric(self._metric):
             return inputs.check_matrix(self, X, self._metric, reset=False)[0]
-        return inputs.check_points(self, X, self._metric, reset=False)
+        X = inputs.check_points(self, X, self._metric, reset=False)
+        return gower.encode(X, self._metric_params) if self._metric == "gower" else X
 
     def _sources_to_centers(self, X: Any) -> Iterator[tuple[slice, Source]]:
         centers = self._sparse_centers
         centers = self.cluster_centers_ if centers is None else centers
+        if self._metric == "gower":
+            centers = gower.encode(read_table(centers, "centres"), self._metric_params)
         return self._sources_to(X, self.medoid_indices_, centers)
 
     def _sources_to(
@@ -210,7 +242,7 @@ class BaseKMedian(
             source = point_source(
                 X[rows], centers, self._metric, self._metric_params, self.n_jobs
             )
-            yield rows, source
+            yield rows, for_one_pass(source)
 
     def _assign(self, X: Any) -> tuple[NDArray, NDArray]:
         """Return the nearest centre of each checked row, and the cost there."""
@@ -292,9 +324,12 @@ class BaseKMedian(
         is_matrix = inputs.is_matrix_metric(self.metric)
         tags.input_tags.pairwise = is_matrix and self.metric == "precomputed"
         tags.input_tags.positive_only = is_matrix
-        tags.input_tags.sparse = not is_matrix
-        tags.input_tags.allow_nan = self.metric == "nan_euclidean"
+        tags.input_tags.sparse = not is_matrix and self.metric != "gower"
+        tags.input_tags.allow_nan = self.metric in ("nan_euclidean", "gower")
+        tags.input_tags.string = self.metric == "gower"
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        if self.metric == "gower":
+            tags.transformer_tags.preserves_dtype = ["float64"]
         return tags
 
     def __getstate__(self) -> dict:

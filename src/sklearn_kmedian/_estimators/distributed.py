@@ -159,7 +159,7 @@ class BlockFit:
     def _swap_in_hubs(
         self, centers: Rows, is_fixed: NDArray, summary: Rows, source: Source
     ) -> tuple[Rows, NDArray]:
-        """Swap on the summary, among the best rows of all blocks; see `swap_in_hubs`."""
+        """Swap on the summary, among the best rows of all blocks."""
         k = len(is_fixed)
         radii = source.nearest(None, min(k, 2))[1][:, -1].copy()
         shared = [dask.delayed(each, traverse=False) for each in (summary, radii)]

@@ -10,8 +10,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from .._problem.checks import check_coordinates, check_costs
+from .._problem.checks import are_costs, check_coordinates, check_costs
 from .._problem.metric import Metric
+from .._problem.overlaps import BOOLEAN_FORMULAS
+from .table_reading import read_table
 
 MATRIX_METRICS = ("precomputed", "cost_matrix")
 _FLOATS = [np.float64, np.float32]
@@ -42,9 +44,17 @@ def _refuse_masked(X: Any) -> None:
 
 
 def check_matrix(
-    estimator: BaseEstimator, X: Any, metric: str, *, reset: bool
-) -> tuple[NDArray, bool]:
-    """Return X as a float matrix, uncopied if it is one, and whether it has inf."""
+    estimator: BaseEstimator,
+    X: Any,
+    metric: str,
+    *,
+    reset: bool,
+    may_wait: bool = False,
+) -> tuple[NDArray, bool | None]:
+    """Return X as a float matrix, uncopied if it is one, and whether it has inf.
+
+    With `may_wait` that can be None: the entries are then the caller's to check.
+    """
     _refuse_masked(X)
     if sparse.issparse(X):
         raise TypeError(
@@ -60,7 +70,12 @@ def check_matrix(
             "distance vector with scipy.spatial.distance.squareform."
         )
     matrix = np.require(matrix, requirements="A")
-    has_infinite = check_costs(matrix, "X", allow_infinite=metric == "cost_matrix")
+    has_infinite = None
+    is_plain = metric == "precomputed" and matrix.shape[0] == matrix.shape[1]
+    # `_check_square` reads some rows and the diagonal.
+    read_now = matrix[:: 1 + len(matrix) // 8], matrix.diagonal()[None]
+    if not (may_wait and is_plain and all(map(are_costs, read_now))):
+        has_infinite = check_costs(matrix, "X", allow_infinite=metric == "cost_matrix")
     validate_data(estimator, X, skip_check_array=True, reset=reset)
     if reset:
         estimator.n_features_in_ = matrix.shape[1]
@@ -89,8 +104,13 @@ def _check_square(matrix: NDArray) -> None:
 def check_points(
     estimator: BaseEstimator, X: Any, metric: Metric, *, reset: bool
 ) -> Any:
-    """Return X as a 2-D array, a CSR matrix, or for a callable an array of objects."""
+    """Return X as a 2-D array, a CSR matrix, a callable's objects, or Gower's Table."""
     _refuse_masked(X)
+    if metric == "gower":
+        table = read_table(X, "X")
+        named = table.whole if isinstance(table.whole, np.ndarray) else X
+        validate_data(estimator, named, skip_check_array=True, reset=reset)
+        return table
     items = _as_objects(X) if callable(metric) else None
     if items is None:
         points = validate_data(estimator, X, reset=reset, **_array_rules(metric))
@@ -120,20 +140,26 @@ def check_candidates(candidates: Any, X: Any, names: Any, metric: Metric) -> Any
         items = _as_objects(candidates)
         if items is not None:
             return items
-    points = check_array(candidates, input_name="candidates", **_array_rules(metric))
+    if metric == "gower":
+        points = read_table(candidates, "candidates")
+    else:
+        points = check_array(
+            candidates, input_name="candidates", **_array_rules(metric)
+        )
     if not callable(metric) and points.shape[1] != X.shape[1]:
         raise ValueError(
             f"candidates has {points.shape[1]} features, but X has {X.shape[1]}. It "
             "holds the points at which centres may stand, not indices."
         )
-    return _tidied(points, "candidates")
+    return points if metric == "gower" else _tidied(points, "candidates")
 
 
 def _array_rules(metric: Metric) -> dict[str, Any]:
     if callable(metric):  # the function decides what values mean
         return {"accept_sparse": "csr", "dtype": None, "ensure_all_finite": False}
     finite = "allow-nan" if metric == "nan_euclidean" else True
-    return {"accept_sparse": "csr", "dtype": _FLOATS, "ensure_all_finite": finite}
+    dtypes = [*_FLOATS, bool, np.uint8] if metric in BOOLEAN_FORMULAS else _FLOATS
+    return {"accept_sparse": "csr", "dtype": dtypes, "ensure_all_finite": finite}
 
 
 def _tidied(points: Any, name: str) -> Any:

@@ -76,6 +76,8 @@ class KMedianLocalSearch(BaseKMedian):
     (array([1, 4]), 4.0)
     """
 
+    _checks_while_sketching = True
+
     def __init__(
         self,
         n_clusters: int = 8,

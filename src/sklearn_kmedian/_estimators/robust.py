@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._algorithms.any_size import is_large, solve_kmedian
+from .._algorithms.any_size import solve_kmedian
 from .._algorithms.constrained_rounding import (
     require_guessable,
     round_with_outliers,
 )
+from .._algorithms.effort import is_large
 from .._algorithms.seeding import fill_at_random, kmedoids_plusplus
 from .._algorithms.swap_search import swap_search
-from .._problem.backends import squared
+from .._problem.caches import squared
 from .._problem.metric import Metric
 from .._problem.problem import Solution, served_weights
 from .._problem.rules import Cardinality

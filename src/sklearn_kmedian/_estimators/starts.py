@@ -1,14 +1,17 @@
 """The `init` parameter."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._algorithms.any_size import is_large, summary_size
+from .._algorithms.effort import is_large, summary_size
 from .._algorithms.greedy import forward_greedy
 from .._algorithms.seeding import fill_at_random, kmedoids_plusplus
 from .._algorithms.summary import summarize
+from .._algorithms.swap_search import needs_sketch
+from .._problem.control import OutOfTime
 from .parameters import check_indices, check_option
 from .task import Task
 
@@ -34,9 +37,13 @@ def initial_centers(init: Any, k: int, task: Task, may_sample: bool = False) -> 
         return task.reduction.candidates_for(np.asarray(init).astype(np.intp))
     if init == "random":
         return fill_at_random(problem, problem.fixed, k, task.rng)
+    is_sampled = may_sample and is_large(problem, k)
     if init == "k-medoids++":
+        if not is_sampled and needs_sketch(problem, k):
+            with suppress(OutOfTime):
+                problem = problem.sketched(task.control)
         return kmedoids_plusplus(problem, k, task.rng)
-    if may_sample and is_large(problem, k):
+    if is_sampled:
         rough = kmedoids_plusplus(problem, k, task.rng)
         summary = summarize(problem, rough, summary_size(problem, k), task.rng)
         start = summary.candidates[forward_greedy(summary.problem, k, task.control)]

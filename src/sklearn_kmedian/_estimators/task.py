@@ -1,5 +1,6 @@
 """One call of `fit`: the checked input, on its way to an algorithm."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,14 +11,16 @@ from numpy.typing import NDArray
 from .._algorithms.guided_search import GuidedSearch
 from .._algorithms.optimize import MAX_EXACT_PAIRS, optimize
 from .._algorithms.relaxation import MAX_LP_PAIRS
+from .._algorithms.swap_search import needs_sketch
 from .._problem.backends import MatrixSource
-from .._problem.control import Control
+from .._problem.control import Control, OutOfTime
 from .._problem.duals import Goal
 from .._problem.metric import point_source
 from .._problem.problem import Problem, Solution, no_indices
 from .._problem.reduction import Reduction, penalized_matrix, reduce_input
 from .._problem.rules import Rule
 from .parameters import check_count, check_indices, make_generator
+from .table_reading import Table
 
 
 @dataclass
@@ -28,11 +31,14 @@ class Task:
     sites: Any
     metric: Any
     metric_params: dict
-    has_infinite: bool
+    #: None while the entries of a matrix are unchecked.
+    has_infinite: bool | None
     n_jobs: int | None
     fixed_centers: Any
     random_state: Any
     control: Control
+    #: Under Gower's distance, the candidates as they were before encoding.
+    site_table: Table | None = None
 
     @property
     def samples_are_candidates(self) -> bool:
@@ -131,7 +137,7 @@ class Task:
                 self.X, self.weights, other_costs, power, least_served
             )
         else:
-            source = MatrixSource(self.X)
+            source = MatrixSource(self.X, unchecked=self.has_infinite is None)
         self.reduction: Reduction = reduce_input(
             source,
             self.weights,
@@ -142,4 +148,10 @@ class Task:
             named=no_indices() if named is None else named,
             min_candidates=self.n_candidates if keep_copies else min_candidates,
         )
-        return self.reduction.problem
+        problem = self.reduction.problem
+        if self.has_infinite is None and isinstance(source, MatrixSource):
+            if needs_sketch(problem, min_candidates):
+                with suppress(OutOfTime):
+                    problem.sketched(self.control)
+            source.check_rest()
+        return problem

@@ -6,6 +6,8 @@ from .simd cimport (
     km_below,
     km_largest_gap,
     km_lowest_bit,
+    km_mean_gaps,
+    km_prefetch,
     km_square_roots,
     km_sum_gaps,
     km_sum_squares,
@@ -20,6 +22,7 @@ cpdef enum Kind:
     MANHATTAN
     CHEBYSHEV
     ARC  # the angle between unit vectors
+    GOWER
 
 ctypedef struct View:
     Kind kind
@@ -32,6 +35,7 @@ ctypedef struct View:
     const Py_ssize_t* columns  # matrix only
     const unsigned char* adjacent  # matrix only: is a block one run of memory?
     const double* packed  # points only: the candidates, block by block
+    const double* terms  # GOWER only: two numbers per feature, for km_mean_gaps
     const double* boxes  # lows, then highs, per block; NULL where boxes do not pay
 
 cdef class Costs:
@@ -57,6 +61,13 @@ cdef inline const char* load_client(
     for feature in range(view.n_features):
         scratch[feature] = read(view, row + feature * view.column_stride)
     return <const char*>scratch
+
+
+cdef inline void prefetch_point(const View* view, Py_ssize_t client) noexcept nogil:
+    cdef const char* row = view.data + view.rows[client] * view.row_stride
+    cdef Py_ssize_t feature
+    for feature in range(0, min(view.n_features, 64), 8):
+        km_prefetch(row + feature * view.column_stride)
 
 
 cdef inline double reach_of(const View* view, double radius) noexcept nogil:
@@ -128,6 +139,10 @@ cdef inline const double* block_costs(
         km_sum_gaps(view.avx2, x, costs, size, out)
     elif view.kind == CHEBYSHEV:
         km_largest_gap(view.avx2, x, costs, size, out)
+    elif view.kind == GOWER:
+        km_mean_gaps(view.avx2, x, costs, size, view.terms, out)
+        for lane in range(view.n_candidates - block * BLOCK, BLOCK):
+            out[lane] = INFINITY
     else:
         km_sum_squares(view.avx2, x, costs, size, out)
     near[0] = km_below(view.avx2, out, reach)

@@ -11,6 +11,7 @@ class Kind(IntEnum):
     MANHATTAN = 3
     CHEBYSHEV = 4
     ARC = 5
+    GOWER = 6
 
 class Costs:
     work: float
@@ -21,6 +22,7 @@ class Costs:
         rows: NDArray,
         columns: NDArray,
         points: NDArray | None = None,
+        terms: NDArray | None = None,
     ) -> None: ...
 
 def count_outside(matrix: NDArray, limit: float) -> int: ...

@@ -24,8 +24,10 @@ cdef class Costs:
         const Py_ssize_t[::1] rows,
         const Py_ssize_t[::1] columns,
         points=None,
+        const double[:, ::1] terms=None,
     ):
-        self.owners = [data, rows, columns]
+        self.owners = [data, rows, columns, terms]
+        self.view.terms = &terms[0, 0] if kind == GOWER else NULL
         self.view.kind = kind
         self.view.avx2 = runtime.USE_AVX2
         self.view.single = data.dtype == np.float32
@@ -42,6 +44,8 @@ cdef class Costs:
             self.view.n_features = data.shape[1]
             self._pack(points)
         self.work = (1 + self.view.n_features / 4.0) * len(rows) * len(columns)
+        if kind == MATRIX and not self.view.adjacent[0]:
+            self.work *= 4  # reads from all over the memory
 
     def _find_adjacent_blocks(self):
         cdef unsigned char[::1] adjacent = np.zeros(self.view.n_blocks, np.uint8)
@@ -62,7 +66,7 @@ cdef class Costs:
         storage = np.empty(self.view.n_blocks * size * BLOCK + 8)
         cdef double[::1] packed = storage[-storage.ctypes.data % 64 // 8:]
         cdef double[:, :, ::1] boxes = None
-        if size <= MAX_BOXED_FEATURES:
+        if size <= MAX_BOXED_FEATURES and self.view.kind != GOWER:
             boxes = np.empty((self.view.n_blocks, 2, size))
             self.view.boxes = &boxes[0, 0, 0]
         self.owners += [storage, boxes]
@@ -94,8 +98,8 @@ cdef void pack(View* view, const floating[:, :] points) noexcept:
                     boxes[(2 * block + 1) * size + feature] = high
 
 
-def count_outside(const floating[:, ::1] matrix, double limit):
-    """Count the entries that are negative, NaN or above `limit`."""
+def count_outside(const floating[:, :] matrix, double limit):
+    """Count the entries that are negative, NaN or above `limit`; rows must be runs."""
     cdef Py_ssize_t row, total = 0
     cdef bint avx2 = runtime.USE_AVX2
     cdef int n_threads = runtime.threads_for(matrix.shape[0] * matrix.shape[1] / 4)

@@ -115,6 +115,25 @@ def pairs_within(Costs costs, const double[::1] radii, Py_ssize_t max_pairs):
         free(found)
 
 
+def fill_cheapest(lists, Py_ssize_t[:, ::1] index, double[:, ::1] cost):
+    """Insert the listed pairs into each client's sorted rows, the lowest index on ties."""
+    cdef const Py_ssize_t[::1] starts = lists[0]
+    cdef const int32_t[::1] clients = lists[1]
+    cdef const double[::1] costs = lists[2]
+    cdef Py_ssize_t column, at, client, place
+    with nogil:
+        for column in range(starts.shape[0] - 1):
+            for at in range(starts[column], starts[column + 1]):
+                client, place = clients[at], cost.shape[1] - 1
+                if costs[at] >= cost[client, place]:
+                    continue
+                while place and costs[at] < cost[client, place - 1]:
+                    cost[client, place] = cost[client, place - 1]
+                    index[client, place] = index[client, place - 1]
+                    place -= 1
+                cost[client, place], index[client, place] = costs[at], column
+
+
 def merge_pairs(old, new, const Py_ssize_t[::1] new_clients, const double[::1] radii):
     """Add to the `old` lists those `new` pairs that lie beyond the old `radii`.
 

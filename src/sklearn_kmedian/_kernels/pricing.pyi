@@ -11,5 +11,4 @@ def best_swaps(
     first: NDArray,
     second: NDArray,
     losses: NDArray,
-    by_label: NDArray,
 ) -> tuple[NDArray, NDArray]: ...

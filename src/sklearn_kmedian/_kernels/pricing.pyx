@@ -5,6 +5,8 @@ A thread sums a panel on its own stack, so that threads share no cache line.
 
 import numpy as np
 
+from .labels import by_label
+
 from cython.parallel cimport prange, threadid
 from libc.stdint cimport uint32_t
 from libc.string cimport memcpy, memset
@@ -142,15 +144,14 @@ def best_swaps(
     const double[::1] first,
     const double[::1] second,
     const double[::1] losses,
-    by_label,
 ):
     """Return each candidate's least change in cost by a swap, and the label it takes.
 
-    `first` and `second` are the clients' costs to their two nearest centres, `losses`
-    what closing each centre costs, and `by_label` the clients sorted by label. Taking
-    one cluster at a time needs no table of centres by candidates.
+    `first` and `second` are the clients' costs to their two nearest centres, and `losses`
+    what closing each centre costs. Taking one cluster at a time needs no table of
+    centres by candidates.
     """
-    cdef Sweep sweep = Sweep(costs, second, by_label)
+    cdef Sweep sweep = Sweep(costs, second, by_label(np.asarray(labels), len(losses)))
     cdef Py_ssize_t panel, count = sweep.n_panels, cheapest = np.argmin(losses)
     cdef Py_ssize_t size = count * sweep.panel_blocks * BLOCK
     cdef int n_threads = sweep.n_threads

@@ -4,13 +4,24 @@ import numpy as np
 
 from .runtime import threads_for
 
+from cython cimport floating
 from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY
 from libc.stdint cimport uint32_t
 from libc.string cimport memcpy
 
-from .costs cimport Costs, View, block_costs, box_gap, load_client, pop_lane, reach_of
-from .simd cimport BLOCK
+from .costs cimport (
+    MATRIX,
+    Costs,
+    View,
+    block_costs,
+    box_gap,
+    load_client,
+    pop_lane,
+    reach_of,
+    read,
+)
+from .simd cimport BLOCK, km_prefetch
 
 cdef enum:
     RUN = 32  # clients that share each block while it is in the cache
@@ -44,6 +55,73 @@ cdef void fill_run(
             )
 
 
+def paired_entries(Costs costs):
+    """Return the entry of a matrix at each row of the view and the column beside it."""
+    cdef const View* view = &costs.view
+    cdef double[::1] out = np.empty(view.n_clients)
+    cdef int n_threads = threads_for(20.0 * view.n_clients)
+    cdef Py_ssize_t at
+    for at in prange(view.n_clients, nogil=True, num_threads=n_threads):
+        out[at] = read(
+            view,
+            view.data
+            + view.rows[at] * view.row_stride
+            + view.columns[at] * view.column_stride,
+        )
+    return np.asarray(out)
+
+
+def paired_distances(Costs costs, const floating[:, :] points, const Py_ssize_t[::1] others):
+    """Return the distance from each row of the view to the one of `others` beside it.
+
+    The view's own candidates are not used. Runs of one row are quickest.
+    """
+    cdef const View* view = &costs.view
+    cdef Py_ssize_t first, size = view.n_clients, width = view.n_features
+    cdef double[::1] out = np.empty(size)
+    cdef int n_threads = threads_for(size * (10.0 + width))
+    cdef double[:, ::1] scratch = np.zeros((n_threads, (BLOCK + 1) * width + 8))
+    for first in prange(0, size, 256, nogil=True, schedule="dynamic", num_threads=n_threads):
+        fill_pairs(
+            view[0], points, &others[0], first, min(first + 256, size),
+            &scratch[threadid(), 0], &out[0],
+        )
+    return np.asarray(out)
+
+
+cdef void fill_pairs(
+    View view,
+    const floating[:, :] points,
+    const Py_ssize_t* others,
+    Py_ssize_t at,
+    Py_ssize_t stop,
+    double* scratch,
+    double* out,
+) noexcept nogil:
+    """Pack each run as a block, so that a pair gets the very value that a pass gives."""
+    cdef Py_ssize_t size, lane, group, feature
+    cdef Py_ssize_t step = points.strides[1] // <Py_ssize_t>sizeof(floating)
+    cdef double* packed = <double*>((<size_t>scratch + 63) // 64 * 64)
+    cdef const floating* lines[8]
+    cdef const char* x
+    cdef double buffer[BLOCK]
+    cdef uint32_t near
+    view.packed, view.n_candidates = packed, BLOCK
+    while at < stop:
+        size = 1
+        while size < BLOCK and at + size < stop and view.rows[at + size] == view.rows[at]:
+            size += 1
+        for group in range(0, size, 8):  # eight lanes fill a cache line
+            for lane in range(8):
+                lines[lane] = &points[others[at + min(group + lane, size - 1)], 0]
+            for feature in range(view.n_features):
+                for lane in range(8):
+                    packed[feature * BLOCK + group + lane] = lines[lane][feature * step]
+        x = load_client(&view, at, packed + BLOCK * view.n_features)
+        memcpy(out + at, block_costs(&view, x, 0, INFINITY, buffer, &near), 8 * size)
+        at += size
+
+
 def fill_nearest(Costs costs, Py_ssize_t[:, ::1] index, double[:, ::1] cost):
     """Write each client's cheapest candidates in order, the lowest index on ties.
 
@@ -53,9 +131,15 @@ def fill_nearest(Costs costs, Py_ssize_t[:, ::1] index, double[:, ::1] cost):
     cdef int n_threads = threads_for(costs.work + 40.0 * view.n_clients)
     cdef double[:, ::1] scratch = np.empty((n_threads, view.n_features + 32))
     cdef Py_ssize_t first, client, block, rank = index.shape[1]
+    cdef Py_ssize_t ahead = 1 + 32 // view.n_candidates
+    cdef bint is_scattered = (
+        view.kind == MATRIX and not view.adjacent[0] and view.n_candidates <= 1024
+    )
     for first in prange(0, view.n_clients, 256, nogil=True, num_threads=n_threads):
         block = 0
         for client in range(first, min(first + 256, view.n_clients)):
+            if is_scattered and client + ahead < view.n_clients:
+                prefetch_row(view, client + ahead)
             rank_candidates(
                 view,
                 load_client(view, client, &scratch[threadid(), 0]),
@@ -67,6 +151,13 @@ def fill_nearest(Costs costs, Py_ssize_t[:, ::1] index, double[:, ::1] cost):
             if view.boxes:
                 # The next client is close by, so this block will prune the rest.
                 block = max(index[client, 0], 0) // BLOCK
+
+
+cdef inline void prefetch_row(const View* view, Py_ssize_t client) noexcept nogil:
+    cdef const char* row = view.data + view.rows[client] * view.row_stride
+    cdef Py_ssize_t at
+    for at in range(view.n_candidates):
+        km_prefetch(row + view.columns[at] * view.column_stride)
 
 
 cdef void rank_candidates(

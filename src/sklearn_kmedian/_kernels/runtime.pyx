@@ -4,6 +4,8 @@ import os
 
 from joblib import cpu_count
 
+from .crowding import is_crowded
+
 from .simd cimport km_has_avx2
 
 
@@ -23,6 +25,9 @@ cdef extern from *:
 HAS_OPENMP = KM_OPENMP
 USE_AVX2 = km_has_avx2() and os.environ.get("SKLEARN_KMEDIAN_NO_AVX2") != "1"
 
+# Loops that last many time slices gain from threads even on a crowded machine.
+LONG_WORK = 2e8
+
 # joblib sees container quotas, which OpenMP does not.
 cdef int thread_cap = 2**30 if "OMP_NUM_THREADS" in os.environ else cpu_count()
 
@@ -39,4 +44,5 @@ if hasattr(os, "register_at_fork"):
 
 def threads_for(double work):
     """Return how many threads to start for about `work` simple operations."""
-    return min(omp_get_max_threads(), thread_cap, 1 + <long long>(work / 1e5))
+    wanted = min(omp_get_max_threads(), thread_cap, 1 + <long long>(work / 1e5))
+    return 1 if wanted > 1 and is_crowded() and work < LONG_WORK else wanted

@@ -14,8 +14,10 @@
 #if defined(__GNUC__) && defined(__x86_64__)
 #include <immintrin.h>
 #define KM_X86 1
-#define KM_AVX2 __attribute__((target("avx2,fma")))
-#define km_has_avx2() (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+#define KM_AVX2 __attribute__((target("avx2,fma,bmi,popcnt")))
+#define km_has_avx2()                                                                  \
+    (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")                   \
+     && __builtin_cpu_supports("bmi"))
 #else
 #define KM_AVX2
 #define km_has_avx2() 0
@@ -58,6 +60,32 @@ KM_NORM(sum_squares, gap * gap, out[lane] + gap * gap)
 KM_NORM(sum_gaps, fabs(gap), out[lane] + fabs(gap))
 KM_NORM(largest_gap, fabs(gap), KM_MAX(out[lane], fabs(gap)))
 
+/* Gower's mean over the features that are NaN on neither side. `terms` holds each one's
+ * weight, and its weight over its range, or 0 where only inequality counts. */
+KM_TWICE(mean_gaps,
+    (const double *__restrict x, const double *__restrict block, ptrdiff_t n_features,
+     const double *__restrict terms, double *__restrict out),
+    (x, block, n_features, terms, out),
+    double shared[KM_BLOCK];
+    KM_LANES out[lane] = shared[lane] = 0;
+    for (; n_features--; x++, block += KM_BLOCK, terms += 2) {
+        double weight = terms[0], slope = terms[1];
+        if (slope > 0) KM_LANES {
+            double term = slope * fabs(block[lane] - *x);
+            out[lane] += term > 0 ? term : 0;
+            shared[lane] += term >= 0 ? weight : 0;
+        }
+        else KM_LANES {
+            double gap = fabs(block[lane] - *x);
+            out[lane] += gap > 0 ? weight : 0;
+            shared[lane] += gap >= 0 ? weight : 0;
+        }
+    }
+    KM_LANES {
+        double none = shared[lane] > 0 ? 0 : 1;
+        out[lane] = (out[lane] + none) / (shared[lane] + none);
+    })
+
 KM_TWICE(square_roots, (double *values), (values),
     KM_LANES values[lane] = sqrt(values[lane]);)
 
@@ -86,8 +114,13 @@ KM_TWICE(add_savings,
     KM_TWICE(name, (const type *values, ptrdiff_t size, type limit, ptrdiff_t *out),   \
         (values, size, limit, out),                                                    \
         counter inside = 0;                                                            \
-        for (ptrdiff_t at = 0; at < size; at++)                                        \
-            inside += (values[at] >= 0) & (values[at] <= limit);                       \
+        for (ptrdiff_t start = 0; start < size; start += 64) {                         \
+            ptrdiff_t stop = start + 64 < size ? start + 64 : size;                    \
+            for (int lane = 0; lane < 64; lane += 64 / sizeof(type))                   \
+                km_prefetch(values + start + 512 + lane);                              \
+            for (ptrdiff_t at = start; at < stop; at++)                                \
+                inside += (values[at] >= 0) & (values[at] <= limit);                   \
+        }                                                                              \
         *out = size - (ptrdiff_t)inside;)
 
 KM_COUNT_OUTSIDE(count_outside_float, float, uint32_t)

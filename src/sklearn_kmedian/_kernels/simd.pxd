@@ -12,6 +12,7 @@ cdef extern from "simd.h" nogil:
     void km_sum_squares(bint, const double*, const double*, Py_ssize_t, double*)
     void km_sum_gaps(bint, const double*, const double*, Py_ssize_t, double*)
     void km_largest_gap(bint, const double*, const double*, Py_ssize_t, double*)
+    void km_mean_gaps(bint, const double*, const double*, Py_ssize_t, const double*, double*)
     void km_square_roots(bint, double*)
     void km_widen(bint, const float*, double*)
     void km_add_costs(bint, const double* costs, double weight, double* total)

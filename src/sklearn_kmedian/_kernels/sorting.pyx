@@ -14,11 +14,11 @@ ctypedef struct Keyed:
 
 
 cdef inline int compare(
-    const floating[:, :] points, Py_ssize_t row, Py_ssize_t other
+    const floating[:, :] points, const Py_ssize_t* n_zeros, Py_ssize_t row, Py_ssize_t other
 ) noexcept nogil:
     cdef Py_ssize_t feature
     cdef floating a, b
-    for feature in range(points.shape[1]):
+    for feature in range(min(n_zeros[row], n_zeros[other]), points.shape[1]):
         a, b = points[row, feature], points[other, feature]
         if a != b and (a == a or b == b):  # NaN equals NaN, and sorts last
             return -1 if a < b or b != b else 1
@@ -33,9 +33,17 @@ def sort_rows(const floating[:, :] points, const Py_ssize_t[::1] rows):
     cdef Keyed* target = <Keyed*>&storage[1, 0, 0]
     cdef Py_ssize_t[::1] order = np.empty(size, np.intp)
     cdef unsigned char[::1] is_new = np.ones(size, np.uint8)
+    # Images and counts start with long runs of zeros, which need not be compared.
+    cdef Py_ssize_t[::1] leading = np.zeros(points.shape[0] + 1, np.intp)
+    cdef Py_ssize_t* n_zeros = &leading[0]
     cdef bint take_right
     with nogil:
         for at in range(size):
+            left = 0
+            while left < points.shape[1] and points[rows[at], left] == 0:
+                left += 1
+            if left:
+                n_zeros[rows[at]] = left
             source[at] = Keyed(points[rows[at], 0], rows[at])
             if source[at].key != source[at].key:
                 source[at].key = INFINITY
@@ -49,7 +57,7 @@ def sort_rows(const floating[:, :] points, const Py_ssize_t[::1] rows):
                         take_right = left == middle
                     elif source[right].key == source[left].key:
                         take_right = (
-                            compare(points, source[right].row, source[left].row) < 0
+                            compare(points, n_zeros, source[right].row, source[left].row) < 0
                         )
                     else:
                         take_right = source[right].key < source[left].key
@@ -60,7 +68,7 @@ def sort_rows(const floating[:, :] points, const Py_ssize_t[::1] rows):
         for at in range(size):
             order[at] = source[at].row
             if at and source[at].key == source[at - 1].key:
-                is_new[at] = compare(points, order[at], order[at - 1]) != 0
+                is_new[at] = compare(points, n_zeros, order[at], order[at - 1]) != 0
     return np.asarray(order), np.asarray(is_new).view(bool)
 
 

@@ -10,8 +10,8 @@ from .runtime import threads_for
 
 from libc.math cimport INFINITY
 
-from .costs cimport MATRIX, block_costs, box_gap, load_client, reach_of
-from .simd cimport BLOCK, km_prefetch
+from .costs cimport MATRIX, block_costs, box_gap, load_client, prefetch_point, reach_of
+from .simd cimport BLOCK
 
 cdef enum:
     GROUP = 16  # consecutive clients that share a bounding box
@@ -104,13 +104,6 @@ cdef class Sweep:
                     )
                     if near:
                         visit(state, self.order[at], live[place], costs, near)
-
-
-cdef inline void prefetch_point(const View* view, Py_ssize_t client) noexcept nogil:
-    cdef const char* row = view.data + view.rows[client] * view.row_stride
-    cdef Py_ssize_t feature
-    for feature in range(0, min(view.n_features, 64), 8):
-        km_prefetch(row + feature * view.column_stride)
 
 
 cdef void enclose_blocks(

@@ -1,4 +1,4 @@
-"""What can stand behind a Source: a matrix, points, a function, or a cache."""
+"""What can stand behind a Source: a matrix, dense points, or a function."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,30 +7,62 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.costs import MAX_BOXED_FEATURES, Costs, Kind, is_whole
+from .._kernels.encoding import encode
+from .._kernels.rows import fill_block, paired_distances, paired_entries
+from .._kernels.scale import Scale
 from . import memory
-from .checks import check_costs
-from .source import Source
+from .checks import LARGEST, are_costs, check_costs
+from .products import multiply, product_work, products_with
+from .source import TILE_WORK, Source, matrix_view
 
-_TILE_WORK = 2**30  # a fraction of a second
-
-
-def _view_of(matrix: NDArray) -> Costs:
-    rows, columns = (np.arange(size, dtype=np.intp) for size in matrix.shape)
-    return Costs(Kind.MATRIX, matrix, rows, columns)
+_CACHE_MISS_WORK = 8
+_PRODUCT_WIDTH = 512  # candidates
 
 
 class MatrixSource(Source):
-    """A stored float32 or float64 matrix, read in place in any memory order."""
+    """A stored float32 or float64 matrix, read in place in any memory order.
 
-    def __init__(self, matrix: NDArray) -> None:
+    Checking the entries takes half as long as sketching them, so with `unchecked` the
+    sketch does it on its way. `check_rest` must then come before any other question.
+    """
+
+    def __init__(self, matrix: NDArray, unchecked: bool = False) -> None:
         super().__init__(np.arange(matrix.shape[0]), np.arange(matrix.shape[1]))
         self._matrix = matrix
+        self._is_unchecked = np.full(matrix.shape[1], unchecked)  # shared with subsets
+
+    def check_rest(self) -> None:
+        """Raise if an entry that no sketch has read is no cost."""
+        unchecked = np.flatnonzero(self._is_unchecked)
+        if len(unchecked) and not are_costs(self._matrix[:, unchecked[0] :]):
+            check_costs(self._matrix, "X")
+        self._is_unchecked[:] = False
+
+    @property
+    def code_work(self) -> float:
+        return 1.5 * self.column_work
+
+    @property
+    def column_work(self) -> float:
+        if self._matrix.flags.f_contiguous:
+            return 1
+        return min(_CACHE_MISS_WORK, self._matrix.shape[1] / self.n_candidates)
 
     def view(self, rows: NDArray, columns: NDArray) -> Costs:
         return Costs(Kind.MATRIX, self._matrix, rows, columns)
 
+    def pair_costs(self, rows: NDArray, columns: NDArray) -> NDArray:
+        return paired_entries(self.view(rows, columns))
+
+    def encode(self, scale: Scale, out: NDArray, slots: NDArray) -> None:
+        is_plain = encode(self.whole_view(), scale, out, slots)
+        if not is_plain or scale.unit * 2.0**128 > LARGEST:
+            self.check_rest()
+        elif self.n_clients == len(self._matrix):
+            self._is_unchecked[self.columns] = False
+
     def tile_pairs(self) -> int:
-        return _TILE_WORK // 4
+        return TILE_WORK // 4
 
     def is_whole(self) -> bool:
         matrix = self._matrix
@@ -38,55 +70,105 @@ class MatrixSource(Source):
 
 
 class PointSource(Source):
-    """Dense points, whose distances the kernels compute as they need them."""
+    """Dense points, whose distances the kernels compute as they need them.
 
-    def __init__(self, kind: Kind, clients: NDArray, candidates: NDArray) -> None:
-        super().__init__(np.arange(len(clients)), np.arange(len(candidates)))
-        self.kind, self.clients, self.candidates = kind, clients, candidates
-        self.prunes = clients.shape[1] <= MAX_BOXED_FEATURES
-        self.pair_work = 8 if kind == Kind.ARC else 1 + clients.shape[1] / 8
-        self.max_side = max(64, memory.tile_entries() // clients.shape[1])
-
-    def view(self, rows: NDArray, columns: NDArray) -> Costs:
-        return Costs(self.kind, self.clients, rows, columns, self.candidates)
-
-    def tile_pairs(self) -> int:
-        return int(_TILE_WORK / (1 + self.pair_work))
-
-    def is_whole(self) -> bool:
-        keeps_whole = self.kind in (Kind.MANHATTAN, Kind.CHEBYSHEV, Kind.SQEUCLIDEAN)
-        return keeps_whole and is_whole(self.clients) and is_whole(self.candidates)
-
-
-class ConvertedSource(Source):
-    """Points too many to copy, which are put into the kernels' form a tile at a time."""
+    Points too many to copy come with `convert`, which puts a tile of them into the
+    kernels' form. `terms` belongs to Gower's distance.
+    """
 
     def __init__(
         self,
         kind: Kind,
-        convert: Callable[[Any], NDArray],
         clients: Any,
         candidates: Any,
+        *,
+        convert: Callable[[Any], NDArray] | None = None,
+        terms: NDArray | None = None,
     ) -> None:
         super().__init__(np.arange(clients.shape[0]), np.arange(candidates.shape[0]))
-        self._kind, self._convert = kind, convert
-        self._clients, self._candidates = clients, candidates
-        self.pair_work = 2 + clients.shape[1] / 8
-        self.max_side = max(64, memory.tile_entries() // clients.shape[1])
+        self.kind, self.clients, self.candidates = kind, clients, candidates
+        self._convert, self._terms, width = convert, terms, clients.shape[1]
+        self.is_one_set = clients is candidates
+        self.prunes = width <= MAX_BOXED_FEATURES and convert is None and terms is None
+        self.pair_work = {Kind.ARC: 8, Kind.GOWER: 2 + width / 3}.get(
+            kind, 1 + width / 8
+        )
+        self.pair_work += convert is not None
+        self.max_side = max(64, memory.tile_entries() // width)
+
+    @property
+    def _multiplies(self) -> bool:
+        return self.kind in (Kind.EUCLIDEAN, Kind.SQEUCLIDEAN)
+
+    @property
+    def code_work(self) -> float:
+        if self._multiplies:
+            return product_work(self.clients.shape[1])
+        return super().code_work
+
+    @property
+    def paired_work(self) -> float:
+        return super().paired_work * (1 if self._convert is None else 8)
+
+    def _points(self, side: Any, places: NDArray) -> tuple[NDArray, NDArray]:
+        """Return an array in the kernels' form, and where these places are in it."""
+        if self._convert is None:
+            return side, places
+        distinct, places = np.unique(places, return_inverse=True)
+        return self._convert(side[distinct]), places
 
     def view(self, rows: NDArray, columns: NDArray) -> Costs:
-        clients = self._convert(self._clients[rows])
-        candidates = self._convert(self._candidates[columns])
-        return Costs(
-            self._kind,
-            clients,
-            np.arange(len(rows)),
-            np.arange(len(columns)),
-            candidates,
+        clients, rows = self._points(self.clients, rows)
+        candidates, columns = self._points(self.candidates, columns)
+        return Costs(self.kind, clients, rows, columns, candidates, self._terms)
+
+    def _reader(self, side: Any, places: NDArray) -> Costs:
+        """Return a view that serves only to read some points."""
+        points, places = self._points(side, places)
+        return Costs(self.kind, points, places, places[:1], points, self._terms)
+
+    def matrix_view(self, rows: NDArray, columns: NDArray) -> Costs:
+        block = np.empty((len(rows), len(columns)))
+        fill_block(self.view(rows, columns), block)
+        return matrix_view(block)
+
+    def pair_costs(self, rows: NDArray, columns: NDArray) -> NDArray:
+        step = len(rows) if self._convert is None else self.max_side
+        return np.concatenate(
+            [
+                paired_distances(
+                    self._reader(self.candidates, columns[start : start + step]),
+                    *self._points(self.clients, rows[start : start + step]),
+                )
+                for start in range(0, len(rows), step)
+            ]
         )
 
+    def encode(self, scale: Scale, out: NDArray, slots: NDArray) -> None:
+        if not self._multiplies:
+            super().encode(scale, out, slots)
+            return
+        # Few clients take more candidates at once, to make up for the cost of a call.
+        width = min(self.max_side, max(_PRODUCT_WIDTH, 2**19 // self.n_clients))
+        height = self.max_side if self._convert else 2**16
+        for top in range(0, self.n_clients, height):
+            clients = self._reader(self.clients, self.rows[top : top + height])
+            for left in range(0, self.n_candidates, width):
+                span = slice(left, left + width)
+                points, places = self._points(self.candidates, self.columns[span])
+                products = products_with(
+                    points[places], scale, self.kind == Kind.SQEUCLIDEAN
+                )
+                multiply(products, clients, out[:, top:], slots[span])
+
     def tile_pairs(self) -> int:
-        return int(_TILE_WORK / (1 + self.pair_work))
+        return int(TILE_WORK / (1 + self.pair_work))
+
+    def is_whole(self) -> bool:
+        keeps_whole = self.kind in (Kind.MANHATTAN, Kind.CHEBYSHEV, Kind.SQEUCLIDEAN)
+        if not keeps_whole or self._convert is not None:
+            return False
+        return is_whole(self.clients) and is_whole(self.candidates)
 
 
 class FunctionSource(Source):
@@ -107,10 +189,10 @@ class FunctionSource(Source):
         block = self._pairwise(self._clients[rows], self._candidates[columns])
         block = np.ascontiguousarray(block, np.float64)
         check_costs(block, "the metric's values", positions=(rows, columns))
-        return _view_of(block)
+        return matrix_view(block)
 
     def tile_pairs(self) -> int:
-        return min(int(2**24 / self.pair_work), memory.tile_entries())
+        return min(int(2**27 / self.pair_work), memory.tile_entries())
 
 
 class SquaredSource(Source):
@@ -121,57 +203,13 @@ class SquaredSource(Source):
         self._inner, self.pair_work = inner, inner.pair_work
 
     def view(self, rows: NDArray, columns: NDArray) -> Costs:
-        return _view_of(self._inner.block(rows, columns) ** 2)
+        return matrix_view(self._inner.block(rows, columns) ** 2)
+
+    def pair_costs(self, rows: NDArray, columns: NDArray) -> NDArray:
+        return self._inner.paired(rows, columns) ** 2
 
     def tile_pairs(self) -> int:
         return min(self._inner.tile_pairs(), memory.tile_entries())
 
     def is_whole(self) -> bool:
         return self._inner.is_whole()
-
-
-def squared(source: Source) -> Source:
-    if isinstance(source, PointSource) and source.kind == Kind.EUCLIDEAN:
-        twin = source.subset()
-        twin.kind = Kind.SQEUCLIDEAN
-        return twin
-    return SquaredSource(source)
-
-
-class CachedSource(Source):
-    """Keeps each column of a slow source from the first time it is needed whole."""
-
-    def __init__(self, inner: Source) -> None:
-        super().__init__(np.arange(inner.n_clients), np.arange(inner.n_candidates))
-        self._inner, self.pair_work = inner, inner.pair_work
-        # Pages take no memory until they are written.
-        self._matrix = np.empty((inner.n_clients, inner.n_candidates), order="F")
-        self._known = np.zeros(inner.n_candidates, bool)
-
-    def view(self, rows: NDArray, columns: NDArray) -> Costs:
-        is_missing = ~self._known[columns]
-        missing = columns[is_missing]
-        if len(missing) and len(rows) < len(self._matrix):
-            block = np.empty((len(rows), len(columns)))
-            block[:, is_missing] = self._inner.block(rows, missing)
-            block[:, ~is_missing] = self._matrix[np.ix_(rows, columns[~is_missing])]
-            return _view_of(block)
-        if len(missing):
-            self._matrix[:, missing] = self._inner.block(None, missing)
-            self._known[missing] = True
-        return Costs(Kind.MATRIX, self._matrix, rows, columns)
-
-    def tile_pairs(self) -> int:
-        if self._known.all():
-            return _TILE_WORK // 4
-        return min(self._inner.tile_pairs(), memory.tile_entries())
-
-
-def cached_if_worthwhile(source: Source) -> Source:
-    """Add a cache where computing a distance is slower than reading one, and it fits."""
-    if (
-        source.pair_work > 13
-        and source.n_clients * source.n_candidates <= memory.cache_entries()
-    ):
-        return CachedSource(source)
-    return source

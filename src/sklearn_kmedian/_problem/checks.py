@@ -10,6 +10,18 @@ from . import memory
 LARGEST = 1e100
 
 
+def are_costs(matrix: NDArray) -> bool:
+    """Return whether all entries lie between 0 and `LARGEST`."""
+    lines = matrix.T if abs(matrix.strides[0]) < abs(matrix.strides[1]) else matrix
+    is_readable = lines.strides[1] == lines.itemsize
+    step = max(1, (2**28 if is_readable else memory.tile_entries()) // lines.shape[1])
+    parts = (lines[start : start + step] for start in range(0, len(lines), step))
+    return not any(
+        count_outside(part if is_readable else np.ascontiguousarray(part), LARGEST)
+        for part in parts
+    )
+
+
 def check_costs(
     matrix: NDArray,
     name: str,
@@ -21,13 +33,7 @@ def check_costs(
 
     `positions` gives the row and column numbers by which the user knows the entries.
     """
-    lines = matrix.T if matrix.flags.f_contiguous else matrix
-    step = 2**28 if lines.flags.c_contiguous else memory.tile_entries()
-    step = max(1, step // lines.shape[1])
-    if not any(
-        count_outside(np.ascontiguousarray(lines[start : start + step]), LARGEST)
-        for start in range(0, len(lines), step)
-    ):
+    if are_costs(matrix):
         return False
 
     step = max(1, memory.tile_entries() // matrix.shape[1])

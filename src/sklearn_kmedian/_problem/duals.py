@@ -5,14 +5,16 @@ would save there on their prices. The sum of the prices, less the greatest gain 
 an allowed set of centres collects, is at most the optimum, whatever the prices are.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .control import Control
 from .problem import Problem
-from .rules import Rule
+from .rules import Cardinality, Rule
 
 #: An answer within this share of the bound counts as proven optimal.
 PROOF_TOLERANCE = 1e-9
@@ -22,7 +24,7 @@ PROOF_TOLERANCE = 1e-9
 class Pricing:
     bound: float
     prices: NDArray
-    values: NDArray  # each candidate's gain less its opening cost
+    values: NDArray  # each candidate's gain less its opening cost, or a hair more
     opening: NDArray  # the choice that collects the most
 
 
@@ -30,14 +32,45 @@ def price_all(
     problem: Problem, rule: Rule, prices: NDArray, control: Control | None = None
 ) -> Pricing:
     """Price every candidate, and return a bound that rounding cannot have raised."""
-    gains = problem.source.gains(problem.weights, prices, control=control)
     opening_costs = rule.opening_costs(problem.n_candidates)
+    gains, opening = leading_gains(
+        problem,
+        prices,
+        lambda gains: rule.choose(gains - opening_costs, problem.fixed),
+        control,
+    )
     values = gains - opening_costs
-    opening = rule.choose(values, problem.fixed)
     bound = problem.total(prices) - float(np.sum(opening * values))
     size = np.sum(problem.weights * prices) + np.sum(opening * (gains + opening_costs))
     error = _rounding_share(problem) * float(size)
     return Pricing(bound - error, prices, values, opening)
+
+
+def leading_gains(
+    problem: Problem,
+    prices: NDArray,
+    choose: Callable[[NDArray], NDArray],
+    control: Control | None = None,
+) -> tuple[NDArray, NDArray]:
+    """Return every candidate's gain, and the amounts that `choose` opens for them.
+
+    The gains of those that open are exact. The others may be a hair too high.
+    """
+    source, weights = problem.source, problem.weights
+    sketch = source.sketch(control)
+    gains = sketch.gains(weights, prices, control=control)
+    is_exact = np.full(len(gains), sketch is source)
+    opening, pessimism = choose(gains), 0.0
+    while (is_due := (opening > 0) & ~is_exact).any():
+        # Whoever would open if these fall as the last did is next, so take them along.
+        if pessimism:
+            is_due |= gains >= gains[is_due].min() - pessimism
+        due = np.flatnonzero(is_due & ~is_exact)
+        exact = source.gains(weights, prices, due, control)
+        pessimism = 2 * pessimism or float(np.median(gains[due] - exact))
+        gains[due], is_exact[due] = exact, True
+        opening = choose(gains)
+    return gains, opening
 
 
 def _rounding_share(problem: Problem) -> float:
@@ -85,7 +118,8 @@ class Goal:
 
 def bounds_for_all_k(problem: Problem, prices: NDArray, size: int) -> NDArray:
     """Return the bound that these prices give for 1 to `size` centres."""
-    gains = problem.source.gains(problem.weights, prices)
+    rule = Cardinality(size)
+    gains = leading_gains(problem, prices, partial(rule.choose, fixed=problem.fixed))[0]
     free = -np.sort(-gains[problem.closed(problem.fixed)])
     taken = np.cumsum(np.append(gains[problem.fixed], free)[:size])
     total = problem.total(prices)

@@ -9,9 +9,9 @@ def working_bytes() -> int:
     return int(get_config()["working_memory"] * 2**20)
 
 
-def cache_entries() -> int:
-    """Return how many computed distances may be kept."""
-    return working_bytes() * 5 // 8 // 8
+def cache_bytes() -> int:
+    """Return how much the computed distances that are kept may take."""
+    return working_bytes() * 5 // 8
 
 
 def tile_entries() -> int:

@@ -32,6 +32,11 @@ class Neighbors:
     def n_pairs(self) -> int:
         return len(self.costs)
 
+    @property
+    def owners(self) -> NDArray:
+        """For each pair, the column of its candidate."""
+        return np.repeat(np.arange(len(self.candidates)), np.diff(self.starts))
+
     def places(self, candidates: NDArray) -> NDArray:
         """Return the columns of some listed candidates."""
         return np.searchsorted(self.candidates, candidates)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from .control import Control
 from .source import Source
 
 
@@ -90,6 +91,11 @@ class Problem:
             fixed=np.searchsorted(candidates, self.fixed),
             clients_are_candidates=False,
         )
+
+    def sketched(self, control: Control | None = None) -> "Problem":
+        """Return the problem on its source's sketch, or itself if there is none."""
+        sketch = self.source.sketch(control)
+        return self if sketch is self.source else replace(self, source=sketch)
 
     def closed(self, centers: NDArray) -> NDArray:
         """Return the candidates that are not among `centers`."""

@@ -15,7 +15,8 @@ from scipy import sparse
 
 from .._kernels.sorting import kd_order, sort_rows
 from . import memory
-from .backends import MatrixSource, PointSource, cached_if_worthwhile
+from .backends import MatrixSource, PointSource
+from .caches import accelerated
 from .problem import Problem, places_in
 from .source import Source
 
@@ -76,7 +77,7 @@ def reduce_input(
         candidate_ids = np.append(candidate_ids, copies)[:min_candidates]
 
     problem = Problem(
-        cached_if_worthwhile(source.subset(client_ids, candidate_ids)),
+        accelerated(source.subset(client_ids, candidate_ids)),
         merged_weights,
         places_in(candidate_ids, fixed),
         clients_are_candidates,
@@ -106,32 +107,38 @@ def sorted_rows(points: Any, rows: NDArray) -> tuple[NDArray, NDArray]:
     Items without coordinates keep their order and all count as distinct.
     """
     if sparse.issparse(points):
-        keys = [_sparse_key(points, row) for row in rows]
+        keys = _sparse_keys(points[rows])
         order = sorted(range(len(rows)), key=keys.__getitem__)
         is_new = [True] + [keys[a] != keys[b] for a, b in itertools.pairwise(order)]
         return rows[order], np.array(is_new)
     if points is not None and points.ndim == 2 and points.dtype.kind in "biuf":
         if points.dtype in (np.float32, np.float64):
             return sort_rows(points, rows)
+        if points.dtype in (bool, np.uint8):  # bytes compare as the numbers do
+            lines = np.ascontiguousarray(points[rows]).view(f"V{points.shape[1]}")[:, 0]
+            places = np.argsort(lines, kind="stable")
+            lines = lines[places]
+            return rows[places], np.append(True, lines[1:] != lines[:-1])
         floats = points.astype(np.float64)
         if np.array_equal(floats.astype(points.dtype), points):
             return sort_rows(floats, rows)
     return rows, np.ones(len(rows), bool)
 
 
-def _sparse_key(points: Any, row: int) -> bytes:
-    """Return bytes that compare as the dense row would."""
-    span = slice(points.indptr[row], points.indptr[row + 1])
-    values = points.data[span].astype(np.float64)
-    columns = points.indices[span][values != 0].astype(np.int64)
-    values = values[values != 0]
+def _sparse_keys(points: Any) -> list[bytes]:
+    """Return for each row bytes that compare as the dense row would."""
+    stored = np.flatnonzero(points.data)
+    values = points.data[stored].astype(np.float64)
+    columns = points.indices[stored].astype(np.int64)
     # An early positive entry sorts a row late, an early negative one early. The end
     # of the row, all zeros, falls between the two.
     key = np.empty((len(values), 2), ">u8")
     key[:, 0] = np.where(values > 0, 2**62 - columns, columns)
     bits = values.view(np.uint64)
     key[:, 1] = np.where(values > 0, bits, ~bits)
-    return key.tobytes() + (2**61).to_bytes(8, "big")
+    text, end = key.tobytes(), (2**61).to_bytes(8, "big")
+    cuts = (16 * np.searchsorted(stored, points.indptr)).tolist()
+    return [text[start:stop] + end for start, stop in itertools.pairwise(cuts)]
 
 
 def penalized_matrix(

@@ -1,0 +1,105 @@
+"""Images, embeddings, text, flags and tables, beside FasterPAM at its best."""
+
+import sys
+from functools import partial
+
+import gower
+import numpy as np
+import real_sets
+from common import (
+    fit_seeds,
+    geometric_mean,
+    header,
+    peer_at_its_best,
+    percent_above,
+    row,
+    timed,
+)
+from sklearn.metrics import pairwise_distances
+
+from sklearn_kmedian import KMedian, KMedianLocalSearch
+
+SEEDS = range(3)
+WIDE = {
+    "MNIST": (real_sets.mnist, "euclidean"),
+    "MNIST, cosine": (real_sets.mnist, "cosine"),
+    "posts": (real_sets.posts, "cosine"),
+    "embeddings": (real_sets.embeddings, "cosine"),
+}
+NARROW = {
+    "letters": (real_sets.letters, "euclidean"),
+    "anuran calls": (real_sets.anuran_calls, "euclidean"),
+}
+OTHERS = {
+    "flags": (real_sets.thresholded_mnist, "jaccard"),
+    "taxis": (real_sets.taxis, "gower"),
+}
+
+
+def peer_matrix(X, metric):
+    """Return the peer's least time for the distances, and the distances."""
+    compute = partial(pairwise_distances, X, metric=metric)
+    if metric == "gower":
+        # The package knows neither dates nor gaps, so those become seconds and a category.
+        table = X.fillna("missing").astype(object)
+        for name in X.select_dtypes("datetime"):
+            table[name] = (X[name] - X[name].min()).dt.total_seconds()
+        is_text = ~X.columns.isin(X.select_dtypes(["number", "datetime"]).columns)
+        compute = partial(gower.gower_matrix, table.to_numpy(), cat_features=is_text)
+    first = timed(compute)[0]
+    seconds, distances = timed(compute)
+    return min(first, seconds), distances
+
+
+def compare(X, metric, sizes):
+    matrix_time, distances = peer_matrix(X, metric)
+    # C order is many times slower for the peer, which would take minutes on large sets.
+    orders = "FC" if len(distances) <= 10_000 else "F"
+    for k in sizes:
+        search_time, peer_cost = peer_at_its_best(distances, k, SEEDS, orders)
+        peer_time = matrix_time + search_time
+        stored = fit_seeds(
+            KMedianLocalSearch(k, metric="precomputed"), distances, SEEDS
+        )
+        # The two ways to treat gaps give different costs, so those compare on one matrix.
+        data, name = (distances, "precomputed") if metric == "gower" else (X, metric)
+        seconds = fit_seeds(KMedianLocalSearch(k, metric=metric), X, SEEDS)
+        cost = stored[1] if metric == "gower" else seconds[1]
+        proof_time, _, models = fit_seeds(KMedian(k, metric=metric), X, SEEDS)
+        if metric == "gower":
+            models = fit_seeds(KMedian(k, metric=name), data, SEEDS)[2]
+        yield (
+            k,
+            [
+                peer_time,
+                peer_time / seconds[0],
+                percent_above(cost, peer_cost),
+                search_time,
+                search_time / stored[0],
+                proof_time / peer_time,
+                percent_above(max(model.inertia_ for model in models), peer_cost),
+                100 * max(model.optimality_gap_ for model in models),
+            ],
+        )
+
+
+def main(sizes):
+    header(
+        *("set", "k", "peer (s)", "local search: speed-up", "cost (%)"),
+        *("peer, matrix (s)", "speed-up", "KMedian: time ratio", "cost (%)", "gap (%)"),
+    )
+    results = {}
+    for name, (load, metric) in (WIDE | NARROW | OTHERS).items():
+        for k, cells in compare(load(), metric, sizes):
+            row(name, k, *cells)
+            results.setdefault(name, []).append(cells)
+    for label, names in (("wide", WIDE), ("wide and narrow", WIDE | NARROW)):
+        columns = np.concatenate([results[name] for name in names]).T
+        means = [np.mean, geometric_mean, np.mean] * 2 + [np.mean] * 2
+        means[5] = geometric_mean
+        cells = [mean(column) for mean, column in zip(means, columns, strict=True)]
+        row(f"mean, {label}", "", "", *cells[1:3], "", *cells[4:])
+
+
+if __name__ == "__main__":
+    main([int(k) for k in sys.argv[1:]] or [10, 100])

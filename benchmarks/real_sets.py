@@ -1,0 +1,66 @@
+"""The public sets of images, text and tables, prepared as their users would."""
+
+import gzip
+
+import numpy as np
+import pandas as pd
+from common import data_path
+from scipy import sparse
+from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.preprocessing import normalize, scale
+
+
+def mnist():
+    with gzip.open(data_path("real", "mnist-t10k-images-idx3-ubyte.gz")) as file:
+        pixels = np.frombuffer(file.read(), np.uint8, offset=16)
+    return pixels.reshape(-1, 784) / 255
+
+
+def shifted_mnist():
+    """Every image, and its four copies moved by one pixel."""
+    padded = np.pad(mnist().reshape(-1, 28, 28), ((0, 0), (1, 1), (1, 1)))
+    corners = [(1, 1), (0, 1), (2, 1), (1, 0), (1, 2)]
+    copies = [padded[:, y : y + 28, x : x + 28] for y, x in corners]
+    return np.concatenate(copies).reshape(-1, 784)
+
+
+def thresholded_mnist():
+    return mnist()[:3000] > 0.5
+
+
+def posts():
+    counts = sparse.load_npz(data_path("real", "newsgroups_counts.npz"))
+    return TfidfTransformer().fit_transform(counts)
+
+
+def embeddings(n=8000, width=768):
+    """Unit vectors around 60 topics of unequal size, with a decaying spectrum."""
+    rng = np.random.default_rng(0)
+    spectrum = np.arange(1, width + 1) ** -0.35
+    topics = rng.normal(size=(60, width))
+    drawn = rng.choice(60, n, p=rng.dirichlet(np.full(60, 2.0)))
+    spread = rng.uniform(0.8, 1.6, (n, 1))
+    points = (topics[drawn] + spread * rng.normal(size=(n, width)) + 0.7) * spectrum
+    rotation = np.linalg.qr(rng.normal(size=(width, width)))[0]
+    return normalize(points @ rotation).astype(np.float32)
+
+
+def letters():
+    return scale(pd.read_csv(data_path("real", "letter.csv")).iloc[:, 1:])
+
+
+def _numeric_table(name):
+    return scale(np.loadtxt(data_path("real", name), delimiter=",")[:, :-1])
+
+
+def anuran_calls():
+    return _numeric_table("anuran_calls.csv")
+
+
+def gas_turbine():
+    return _numeric_table("gas_turbine.csv")
+
+
+def taxis():
+    path = data_path("real", "taxis.csv")
+    return pd.read_csv(path, parse_dates=["pickup", "dropoff"])

@@ -1,0 +1,96 @@
+"""Swaps on many clients, among the few candidates that a jury of clients favours.
+
+In many dimensions the best centres are rare rows that are close to very many others.
+A sample seldom holds them, and a medoid step cannot reach them from another cluster.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._kernels.labels import by_label
+from .._problem.control import Control, OutOfTime
+from .._problem.problem import Problem
+from .effort import Effort
+from .refinement import medoid_step
+from .standing import Standing, by_promise
+from .summary import restricted, sample_evenly, sample_served
+from .swap_search import swap_among
+
+_HEAT_SHARE = 3  # a heat keeps about one candidate in so many
+_LEAST_PROGRESS = 5e-4  # the share of the cost that a round must save to earn another
+
+
+def swap_screened(
+    problem: Problem,
+    centers: NDArray,
+    effort: Effort,
+    rng: np.random.Generator,
+    control: Control,
+) -> NDArray:
+    """Improve the centres in rounds, each with a new shortlist."""
+    centers = best = np.sort(centers)
+    best_cost = np.inf
+    with suppress(OutOfTime):
+        for _ in range(effort.max_rounds):
+            control.check()
+            places, costs = problem.source.nearest(centers, 2)
+            cost = problem.total(costs[:, 0])
+            control.report(cost)
+            if cost > best_cost * (1 - _LEAST_PROGRESS):
+                return centers if cost < best_cost else best
+            best, best_cost = centers, cost
+            labels, paid = places[:, 0], costs[:, 0]
+            standing = Standing.among(problem, centers, places, costs)
+            pool = screen(problem, standing, effort, rng, control)
+            medoids = centers
+            if effort.is_thin:
+                medoids = medoid_step(problem, centers, labels, paid, rng, control)
+            clients, weights = sample_served(
+                problem, labels, paid, effort.n_clients, rng
+            )
+            pool = np.union1d(pool, medoids)
+            small = restricted(problem, clients, weights, pool).sketched(control)
+            start, order = np.searchsorted(pool, medoids), rng.permutation(len(pool))
+            centers = pool[swap_among(small, start, order, rng, control).centers]
+            del small
+    return centers
+
+
+def screen(
+    problem: Problem,
+    standing: Standing,
+    effort: Effort,
+    rng: np.random.Generator,
+    control: Control,
+) -> NDArray:
+    """Return the candidates whose swaps look best.
+
+    Each heat keeps a share of them and enlarges the jury by as much.
+    """
+    pool, k = np.arange(problem.n_candidates), len(standing.is_fixed)
+    n_wanted = effort.shortlist
+    if len(pool) <= n_wanted:
+        return pool
+    n_heats = max(1, round(np.log(len(pool) / n_wanted) / np.log(_HEAT_SHARE)))
+    order = by_label(standing.labels, k)  # so that every cluster gets its share
+    weights = problem.weights[order]
+    for n_kept in (
+        np.geomspace(len(pool), n_wanted, n_heats + 1)[1:].round().astype(int)
+    ):
+        size = max(int(effort.screened_pairs / n_heats / len(pool)), effort.least_jury)
+        jury, votes = sample_evenly(weights, weights, size, rng)
+        jury = order[jury]
+        source = problem.source.subset(jury, pool).glance()
+        changes, leaving = standing.of(jury).best_swaps(source, votes, control)
+        if problem.clients_are_candidates:
+            # A juror would vote for itself with the weight of all that it stands for.
+            surplus = -problem.weights
+            surplus[jury] += votes
+            places = np.flatnonzero(pool < problem.n_clients)
+            own = standing.of(pool[places])
+            saved = np.where(leaving[places] == own.labels, own.second, own.first)
+            changes[places] += surplus[pool[places]] * saved
+        pool = np.sort(pool[by_promise(changes, leaving, k)[:n_kept]])
+    return pool

@@ -1,0 +1,171 @@
+"""Frames and arrays of mixed cells, read column by column."""
+
+import datetime
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+NUMBER, DATE, DURATION, ORDERED, CATEGORY = (
+    "number",
+    "date",
+    "duration",
+    "ordered",
+    "category",
+)
+
+_KINDS_OF_DTYPES = {"i": NUMBER, "u": NUMBER, "f": NUMBER, "M": DATE, "m": DURATION}
+_MICROSECOND = datetime.timedelta(microseconds=1)
+_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
+
+
+@dataclass(frozen=True)
+class Column:
+    name: Any
+    cells: NDArray
+    is_missing: NDArray
+    #: ORDERED or CATEGORY, where the frame says so.
+    declared: str | None = None
+    #: The values of an ordered category, lowest first.
+    levels: tuple = ()
+
+    def labels(self) -> list:
+        """Return the cells that are present, with times in one form whatever their type."""
+        cells = self.cells[~self.is_missing]
+        if not self.kinds().keys() & {DATE, DURATION}:
+            return cells.tolist()
+        return [_label_of(cell) for cell in cells]
+
+    def kinds(self) -> dict[str, Any]:
+        """Return the kinds of value that the cells have, each with an example."""
+        if self.cells.dtype != object:
+            kind = _KINDS_OF_DTYPES.get(self.cells.dtype.kind, CATEGORY)
+            return (
+                {}
+                if self.is_missing.all()
+                else {kind: self.cells[self.is_missing.argmin()]}
+            )
+        examples = {type(cell): cell for cell in self.cells[~self.is_missing][::-1]}
+        return {_kind_of(cell): cell for cell in examples.values()}
+
+    def amounts(self) -> NDArray:
+        """Return numbers, or times in microseconds, with NaN for the missing."""
+        out, cells = np.full(len(self.cells), np.nan), self.cells[~self.is_missing]
+        if cells.dtype == object:
+            cells = np.array([_amount_of(cell) for cell in cells], np.float64)
+        out[~self.is_missing] = (
+            _microseconds(cells) if cells.dtype.kind in "Mm" else cells
+        )
+        return out
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[Column]
+    #: A narwhals frame, or a 2-D array.
+    whole: Any
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.whole.shape
+
+    def rows(self, places: NDArray) -> NDArray:
+        """Return some rows with their cells as they were given."""
+        if isinstance(self.whole, np.ndarray):
+            return self.whole[places]
+        out = np.empty((len(places), len(self.columns)), object)
+        for at, series in enumerate(self.whole[places].iter_columns()):
+            out[:, at] = np.fromiter(series.to_list(), object, len(places))
+        return out
+
+
+def read_table(X: Any, name: str) -> Table:
+    if sparse.issparse(X):
+        raise TypeError(
+            f'metric="gower" takes no sparse matrix as {name}. Pass a frame or a dense '
+            'array; for sparse flags, use metric="jaccard" or "hamming".'
+        )
+    try:
+        whole = nw.from_native(X, eager_only=True, pass_through=True)
+    except nw.exceptions.DuplicateError as error:
+        raise ValueError(
+            f"The columns of {name} need distinct names. {error}"
+        ) from None
+    if not isinstance(whole, nw.DataFrame):
+        # Without the object type, NumPy would turn the numbers of a mixed list into text.
+        whole = np.asarray(X, None if isinstance(X, np.ndarray) else object)
+    if len(whole.shape) != 2 or 0 in whole.shape:
+        raise ValueError(
+            f'metric="gower" needs {name} to be a table with at least one row and one '
+            f"column, such as a DataFrame; got {type(X).__name__} of shape {whole.shape}."
+        )
+    if isinstance(whole, np.ndarray):
+        return Table([_column(at, cells) for at, cells in enumerate(whole.T)], whole)
+    return Table([_frame_column(series) for series in whole.iter_columns()], whole)
+
+
+def _column(name: Any, cells: NDArray, *declared: Any) -> Column:
+    if cells.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: column {name!r}.")
+    if cells.dtype == object:
+        is_missing = np.fromiter(map(_is_missing, cells), bool, len(cells))
+    else:
+        is_missing = cells != cells
+    return Column(name, cells, is_missing, *declared)
+
+
+def _frame_column(series: Any) -> Column:
+    dtype = series.dtype
+    is_plain = dtype.is_float() or dtype == nw.Datetime or dtype == nw.Duration
+    if is_plain or (dtype.is_integer() and not series.null_count()):
+        return _column(series.name, series.to_numpy())
+    cells = np.fromiter(series.to_list(), object, len(series))
+    if dtype == nw.Enum:
+        return _column(
+            series.name, cells, ORDERED, tuple(map(_label_of, dtype.categories))
+        )
+    return _column(series.name, cells, CATEGORY if dtype == nw.Categorical else None)
+
+
+def _is_missing(cell: Any) -> bool:
+    try:
+        return cell is None or bool(cell != cell)
+    except TypeError:  # pandas' NA is neither equal nor unequal
+        return True
+    except ValueError:  # an array, which is refused later
+        return False
+
+
+def _kind_of(cell: Any) -> str:
+    if isinstance(cell, datetime.date | np.datetime64):
+        return DATE
+    if isinstance(cell, datetime.timedelta | datetime.time | np.timedelta64):
+        return DURATION
+    is_number = isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
+    return NUMBER if is_number else CATEGORY
+
+
+def _label_of(cell: Any) -> Any:
+    kind = _kind_of(cell)
+    return (kind, int(_amount_of(cell))) if kind in (DATE, DURATION) else cell
+
+
+def _microseconds(times: Any) -> Any:
+    return times.astype(f"{times.dtype.kind}8[us]").astype(np.int64)
+
+
+def _amount_of(cell: Any) -> float:
+    if isinstance(cell, np.datetime64 | np.timedelta64):
+        return _microseconds(cell)
+    if isinstance(cell, datetime.time):
+        cell = datetime.datetime.combine(_EPOCH, cell)
+    if isinstance(cell, datetime.date) and not isinstance(cell, datetime.datetime):
+        cell = datetime.datetime.combine(cell, datetime.time())
+    if isinstance(cell, datetime.datetime):
+        cell = (cell if cell.tzinfo else cell.replace(tzinfo=datetime.UTC)) - _EPOCH
+    return cell // _MICROSECOND if isinstance(cell, datetime.timedelta) else float(cell)

@@ -1,0 +1,17 @@
+from collections.abc import Callable
+
+from numpy.typing import NDArray
+
+from .scans import Codes
+
+class EagerSearch:
+    n_swaps: int
+    def __init__(
+        self, codes: Codes, weights: NDArray, centers: NDArray, fixed: NDArray
+    ) -> None: ...
+    @property
+    def centers(self) -> NDArray: ...
+    @property
+    def changes(self) -> NDArray: ...
+    def price_all(self) -> None: ...
+    def sweep(self, order: NDArray, tol: float, expired: Callable[[], bool]) -> int: ...

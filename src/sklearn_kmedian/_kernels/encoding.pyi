@@ -1,0 +1,20 @@
+from numpy.typing import NDArray
+
+from .costs import Costs
+from .scale import Scale
+
+def encode(costs: Costs, scale: Scale, out: NDArray, slots: NDArray) -> bool: ...
+def mirror(codes: NDArray, start: int, stop: int) -> None: ...
+
+class Products:
+    def __init__(
+        self, points: NDArray, origin: NDArray, scale: Scale, squared: bool
+    ) -> None: ...
+    def encode(
+        self,
+        clients: Costs,
+        out: NDArray,
+        slots: NDArray,
+        max_entries: int,
+        n_threads: int,
+    ) -> None: ...

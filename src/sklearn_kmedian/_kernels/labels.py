@@ -1,0 +1,9 @@
+"""Grouping clients by their cluster."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def by_label(labels: NDArray, n_labels: int) -> NDArray:
+    narrow = np.uint16 if n_labels < 2**16 else np.intp  # sorts by radix
+    return np.argsort(labels.astype(narrow), kind="stable")

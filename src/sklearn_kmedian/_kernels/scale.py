@@ -1,0 +1,35 @@
+"""Which costs the 16-bit codes tell apart; `codes.h` has the format."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+_LEAST_SHIFT, _MOST_SHIFT = 10, 12
+_PRODUCT_ERROR = 2.0**-8  # the most by which `Products` understates a cost
+
+
+class Scale(NamedTuple):
+    """Codes step through some octaves of ``unit + cost``, from `unit` up."""
+
+    unit: float  # a power of two
+    shift: (
+        int  # 10 gives 8 octaves of 13 bits, 11 gives 16 of 12, and 12 gives 32 of 11
+    )
+
+    @classmethod
+    def spanning(cls, low: float, high: float) -> Self:
+        """Return the finest scale that starts at `low` or below, and reaches `high`."""
+        first, last = np.frexp([low, high])[1].tolist()
+        n_octaves = max(last - first + 1, 1)
+        shift = np.clip(7 + (n_octaves - 1).bit_length(), _LEAST_SHIFT, _MOST_SHIFT)
+        return cls(2.0 ** max(first - 1, -1000), int(shift))
+
+    def above(self, floors: NDArray) -> NDArray:
+        """Return values above all the costs that can have been rounded to `floors`."""
+        step = 2.0 ** (self.shift - 23)
+        ceilings = (floors + 2 * step * (floors + self.unit)) * (1 + _PRODUCT_ERROR)
+        is_off_scale = ceilings + self.unit >= self.unit * 2.0 ** (
+            2 ** (self.shift - 7)
+        )
+        return np.where(is_off_scale, np.inf, ceilings)
