@@ -165,6 +165,42 @@ def test_times_of_day():
     assert_allclose(all_distances(X)[0], [0, 0.25, 1])
 
 
+STEPS = np.array([0, 1, 2, 10, 11, 13])
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        pd.Series(pd.to_timedelta(50 * STEPS, "ns")),
+        pd.Series(pd.to_datetime(STEPS + 1_700_000_000 * 10**9, utc=True)),
+        pd.Series(pd.to_datetime(STEPS - 400, unit="D").to_period("D")),
+        pd.Series(STEPS + 2**60),
+        pd.Series(STEPS.astype(np.uint64) + 2**63),
+        pl.Series([2**70 + step for step in STEPS.tolist()], dtype=pl.Int128),
+        pl.Series(STEPS - 10**18).cast(pl.Datetime("ns")),
+    ],
+    ids=lambda column: str(column.dtype),
+)
+def test_fine_steps_on_a_large_offset(column):
+    model = KMedian(2, metric="gower").fit(column.to_frame())
+    assert_allclose(
+        model.transform(column.to_frame()), abs(STEPS[:, None] - [1, 11]) / 13
+    )
+
+
+def test_codes_that_changed_their_type():
+    as_text, as_numbers = (
+        pd.DataFrame({"zip": ["1", "2"]}),
+        pd.DataFrame({"zip": [1, 2]}),
+    )
+    with pytest.raises(ValueError, match="such as 1, but in the fit it held '1'"):
+        KMedian(1, metric="gower").fit(as_text).predict(as_numbers)
+    with pytest.raises(ValueError, match="same type"):
+        KMedian(1, metric="gower", candidates=as_text).fit(
+            as_numbers.astype("category")
+        )
+
+
 def test_candidates_functions_and_searches():
     frame, sites = mixed_frame(), mixed_frame(6, seed=2).assign(town="Diss")
     model = KMedian(2, metric="gower", candidates=sites).fit(frame)
@@ -198,6 +234,7 @@ def test_candidates_functions_and_searches():
         (pd.DataFrame({"a": []}), {}, "at least one row"),
         ([1, 2], {}, "to be a table"),
         (np.array([[1j]]), {}, "Complex"),
+        (pd.DataFrame({"a": [1j]}), {}, "Complex"),
         (sparse.csr_array([[1.0]]), {}, "no sparse matrix"),
         ([[1, 2]], {"weight": [1, 1]}, r"got \['weight'\]"),
         ([[1, 2]], {"weights": [1]}, "one value per column"),

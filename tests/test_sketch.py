@@ -222,6 +222,32 @@ def test_wide_badly_scaled_rows_against_enumeration(working_memory, container, s
     assert exact.is_optimal_ and exact.inertia_ == pytest.approx(best, 1e-8, 0)
 
 
+def test_the_exact_cache_mirrors_and_learns_the_same_costs():
+    rng = np.random.default_rng(0)
+    X = rng.random((300, 400))
+    exact = point_source(X, X, "cityblock", {}, None)
+    costs, cached = exact.block(), caches.CachedSource(exact)
+    cached._mirrors = True
+    for size in (10, 2000, 40_000):
+        rows, columns = (
+            rng.integers(300, size=size),
+            np.sort(rng.integers(150, size=size)),
+        )
+        assert_array_equal(cached.paired(rows, columns), costs[rows, columns])
+    assert cached._known.any()
+    assert_array_equal(cached.block(), costs)
+
+
+def test_ranks_finer_than_the_codes_are_found():
+    X = np.eye(300)[:40] + 1e-5 * np.random.default_rng(0).normal(size=(40, 300))
+    X[30:] += 3 * np.eye(300)[-1]  # norms differ, and so do the products' errors
+    X[:15] += 1.5 * np.eye(300)[-1]
+    source = caches.accelerated(point_source(X[:15], X[15:], "euclidean", {}, None))
+    assert_array_equal(
+        source.nearest(None, 2)[0], np.argsort(cdist(X[:15], X[15:]))[:, :2]
+    )
+
+
 def test_swaps_finer_than_the_codes_are_found():
     costs = 1 + 1e-7 * np.random.default_rng(0).random((60, 40))
     model = KMedianLocalSearch(3, metric="cost_matrix", random_state=0).fit(costs)

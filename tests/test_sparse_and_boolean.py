@@ -145,3 +145,16 @@ def test_many_centres_predict_as_transform_does(container):
     first, second = np.sort(costs).T[:2]
     score = medoid_silhouette_score(container(X), np.arange(150))
     assert score == pytest.approx(np.mean(1 - first / second), 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("metric", "params"), [("braycurtis", {}), ("minkowski", {"p": 200})]
+)
+def test_infinite_distances_are_refused(metric, params):
+    X = sparse.csr_array(np.pad([[100.0], [-100], [300]], ((0, 0), (0, 199))))
+    with pytest.raises(ValueError, match="Found inf in the metric's values at row"):
+        KMedian(1, metric=metric, metric_params=params, init=[0]).fit(X)
+    with pytest.raises(ValueError, match="row 1, column 0"):
+        point_source(X, X, metric, params, None).paired(
+            np.array([0, 1]), np.array([0, 0])
+        )

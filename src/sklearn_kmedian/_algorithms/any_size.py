@@ -1,5 +1,7 @@
 """k centres for a problem of any size: the full search, or a summary and refinement."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -58,10 +60,15 @@ def _search_summary(
         summary.problem, rule, summary.places(start), goal, rng, control.muted()
     ).run(3 if max_iter in (None, np.inf) else max_iter)
     summary.problem.source.forget()
-    centers = swap_screened(
+    centers, screened = swap_screened(
         problem, summary.candidates[found.centers], effort, rng, control
     )
-    centers, cost = refine(problem, centers, effort.medoid_steps, rng, control)
-    if summary.rough_cost < cost:
-        centers, cost = start, summary.rough_cost
-    return Solution(centers, cost, n_iter=found.n_iter)
+    refined = Solution(*refine(problem, centers, effort.medoid_steps, rng, control))
+    # Steps that rest on a sample can make things worse.
+    best = min(
+        refined,
+        screened,
+        Solution(start, summary.rough_cost),
+        key=lambda each: each.cost,
+    )
+    return replace(best, n_iter=found.n_iter)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._kernels.labels import by_label
 from .._problem.control import Control, OutOfTime
-from .._problem.problem import Problem
+from .._problem.problem import Problem, Solution
 from .effort import Effort
 from .refinement import medoid_step
 from .standing import Standing, by_promise
@@ -28,19 +28,23 @@ def swap_screened(
     effort: Effort,
     rng: np.random.Generator,
     control: Control,
-) -> NDArray:
-    """Improve the centres in rounds, each with a new shortlist."""
-    centers = best = np.sort(centers)
-    best_cost = np.inf
+) -> tuple[NDArray, Solution]:
+    """Improve the centres in rounds, each with a new shortlist.
+
+    Return the last centres, whose cost may be unknown, and the best of known cost.
+    """
+    centers = np.sort(centers)
+    best = Solution(centers, np.inf)
     with suppress(OutOfTime):
         for _ in range(effort.max_rounds):
             control.check()
             places, costs = problem.source.nearest(centers, 2)
             cost = problem.total(costs[:, 0])
             control.report(cost)
-            if cost > best_cost * (1 - _LEAST_PROGRESS):
-                return centers if cost < best_cost else best
-            best, best_cost = centers, cost
+            has_stalled = cost > best.cost * (1 - _LEAST_PROGRESS)
+            best = Solution(centers, cost) if cost < best.cost else best
+            if has_stalled:
+                return best.centers, best
             labels, paid = places[:, 0], costs[:, 0]
             standing = Standing.among(problem, centers, places, costs)
             pool = screen(problem, standing, effort, rng, control)
@@ -54,8 +58,8 @@ def swap_screened(
             small = restricted(problem, clients, weights, pool).sketched(control)
             start, order = np.searchsorted(pool, medoids), rng.permutation(len(pool))
             centers = pool[swap_among(small, start, order, rng, control).centers]
-            del small
-    return centers
+            del small  # its sketch must go before the next is made
+    return centers, best
 
 
 def screen(

@@ -73,7 +73,7 @@ class BaseKMedian(
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
             Points, or costs if `metric` is ``"precomputed"`` or ``"cost_matrix"``.
-            With a callable metric, any sequence of objects.
+            With ``"gower"``, a mixed table; with a callable, any sequence of objects.
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), default=None

@@ -26,10 +26,12 @@ default="k-medoids++"
             A name that :func:`~sklearn.metrics.pairwise_distances` knows, or a function
             ``metric(sample, centre)``. With ``"precomputed"``, X is a square matrix of
             distances. With ``"cost_matrix"``, ``X[j, i]`` is the cost of serving client
-            j from candidate i, and ``inf`` forbids the pair.
+            j from candidate i, and ``inf`` forbids the pair. With ``"gower"``, X is a
+            table of numbers, dates, categories and gaps.
         metric_params : dict, default=None
-            Keyword arguments for the metric. Values derived from the data are fixed
-            at `fit`.
+            Keyword arguments for the metric; for ``"gower"``, the columns' ``weights``
+            and which are ``categorical``. Values derived from the data are fixed at
+            `fit`.
         candidates : array-like of shape (n_candidates, n_features), default=None
             The points at which centres may stand, if these are not the rows of X.
     """,

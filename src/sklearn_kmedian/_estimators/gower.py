@@ -4,7 +4,7 @@ Numbers and times keep their size, categories become codes, and a gap becomes Na
 """
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from numbers import Integral
 from typing import Any
 
@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from .._problem.checks import LARGEST
 from .parameters import check_amounts
-from .table_reading import CATEGORY, ORDERED, Column, Table
+from .table_reading import CATEGORY, NUMBER, ORDERED, Column, Table
 
 
 def fit_encoding(
     params: dict | None, table: Table, sites: Table | None, weights: NDArray
 ) -> dict:
-    """Return each column's kind, its categories, and its terms for the kernel."""
+    """Return each column's kind, categories and origin, and its terms for the kernel."""
     params = params or {}
     if unknown := set(params) - {"weights", "categorical"}:
         raise ValueError(
@@ -29,24 +29,27 @@ def fit_encoding(
     names = [column.name for column in table.columns]
     codes = _check_categorical(params.get("categorical"), names)
     shares = _check_column_weights(params.get("weights"), names)
-    kinds, levels, terms = [], [], np.zeros((len(names), 2))
+    plans, terms = [], np.zeros((len(names), 2))
     for at, column in enumerate(table.columns):
         kind = CATEGORY if at in codes else column.declared or _infer_kind(column)
-        sides = [column] if sites is None else [column, sites.columns[at]]
-        kinds.append(kind)
-        levels.append(_categories(sides) if kind == CATEGORY else list(column.levels))
-        terms[at, 0] = shares[at]
-        if kind != CATEGORY:
-            values = _encode_column(column, kind, levels[-1])[weights > 0]
+        levels, origin, span = list(column.levels), 0, 0.0
+        if kind == CATEGORY:
+            levels = _categories(column, None if sites is None else sites.columns[at])
+        else:
+            least = np.fmin.reduce(_encode_column(column, kind, levels, 0)[weights > 0])
+            if abs(least) > (2**52 if kind in (NUMBER, ORDERED) else 0):
+                origin = int(least)
+            values = _encode_column(column, kind, levels, origin)[weights > 0]
             span = np.fmax.reduce(values) - np.fmin.reduce(values)
-            # Without a range there is nothing to divide by, so only inequality counts.
-            terms[at, 1] = shares[at] / span if span > 1 / LARGEST else 0
-    return {"kinds": kinds, "levels": levels, "terms": terms}
+        plans.append((kind, levels, origin))
+        # Without a range there is nothing to divide by, so only inequality counts.
+        terms[at] = shares[at], shares[at] / span if span > 1 / LARGEST else 0
+    return {"columns": plans, "terms": terms}
 
 
 def encode(table: Table, encoding: dict) -> NDArray:
-    plans = zip(table.columns, encoding["kinds"], encoding["levels"], strict=True)
-    return np.column_stack([_encode_column(*plan) for plan in plans])
+    pairs = zip(table.columns, encoding["columns"], strict=True)
+    return np.column_stack([_encode_column(column, *plan) for column, plan in pairs])
 
 
 def _infer_kind(column: Column) -> str:
@@ -76,9 +79,12 @@ def _reads_as_numbers(cells: NDArray) -> bool:
     return True
 
 
-def _categories(sides: list[Column]) -> list:
+def _categories(column: Column, at_sites: Column | None) -> list:
     """Return the distinct values, in an order that the rows' order cannot change."""
-    distinct = set().union(*(_distinct_values(side) for side in sides))
+    distinct = _distinct_values(column)
+    if at_sites is not None:
+        _require_alike(at_sites, _distinct_values(at_sites), distinct)
+        distinct |= _distinct_values(at_sites)
     try:
         return sorted(distinct)
     except TypeError:
@@ -95,11 +101,23 @@ def _distinct_values(column: Column) -> set:
         ) from None
 
 
-def _encode_column(column: Column, kind: str, levels: list) -> NDArray:
+def _require_alike(column: Column, values: Collection, known: Collection) -> None:
+    """Refuse text where there was none, and the reverse: no value could then be equal."""
+    new, old = ({isinstance(each, str) for each in side} for side in (values, known))
+    if new and old and not new & old:
+        raise ValueError(
+            f"Column {column.name!r} holds values such as {min(values, key=repr)!r}, but "
+            f"in the fit it held {min(known, key=repr)!r}. Give both the same type."
+        )
+
+
+def _encode_column(column: Column, kind: str, levels: list, origin: int) -> NDArray:
     if kind not in (CATEGORY, ORDERED):
-        return _checked_amounts(column, kind)
+        return _checked_amounts(column, kind, origin)
     code_of = {level: code for code, level in enumerate(levels)}
-    unseen = _distinct_values(column) - code_of.keys()
+    distinct = _distinct_values(column)
+    _require_alike(column, distinct, levels)
+    unseen = distinct - code_of.keys()
     if unseen and kind == ORDERED:
         raise ValueError(
             f"Column {column.name!r} holds {min(unseen, key=repr)!r}, which has no rank "
@@ -110,14 +128,14 @@ def _encode_column(column: Column, kind: str, levels: list) -> NDArray:
     return codes
 
 
-def _checked_amounts(column: Column, kind: str) -> NDArray:
+def _checked_amounts(column: Column, kind: str, origin: int) -> NDArray:
     for other, example in column.kinds().items():
         if other != kind:
             raise ValueError(
                 f"Column {column.name!r} held {kind}s in the fit, but here it holds "
                 f"{example!r}. Convert it as it was then."
             )
-    amounts = column.amounts()
+    amounts = column.amounts(origin)
     if (is_huge := np.abs(amounts) > LARGEST**0.5).any():
         raise ValueError(
             f"Column {column.name!r} holds {amounts[is_huge][0]:g} in row "

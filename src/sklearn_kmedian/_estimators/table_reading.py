@@ -3,7 +3,7 @@
 import datetime
 from dataclasses import dataclass
 from decimal import Decimal
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -20,7 +20,6 @@ NUMBER, DATE, DURATION, ORDERED, CATEGORY = (
 )
 
 _KINDS_OF_DTYPES = {"i": NUMBER, "u": NUMBER, "f": NUMBER, "M": DATE, "m": DURATION}
-_MICROSECOND = datetime.timedelta(microseconds=1)
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 
 
@@ -53,14 +52,18 @@ class Column:
         examples = {type(cell): cell for cell in self.cells[~self.is_missing][::-1]}
         return {_kind_of(cell): cell for cell in examples.values()}
 
-    def amounts(self) -> NDArray:
-        """Return numbers, or times in microseconds, with NaN for the missing."""
+    def amounts(self, origin: int = 0) -> NDArray:
+        """Return numbers or seconds, from `origin`, with NaN for the missing.
+
+        The origin comes off first, since a float cannot hold large whole numbers.
+        """
         out, cells = np.full(len(self.cells), np.nan), self.cells[~self.is_missing]
-        if cells.dtype == object:
-            cells = np.array([_amount_of(cell) for cell in cells], np.float64)
-        out[~self.is_missing] = (
-            _microseconds(cells) if cells.dtype.kind in "Mm" else cells
-        )
+        if cells.dtype.kind in "Mm":
+            seconds, nanoseconds = _split_times(cells)
+            cells = (seconds - origin) + nanoseconds / 1e9
+        elif cells.dtype == object or origin:
+            cells = np.array([_amount_of(cell, origin) for cell in cells.tolist()])
+        out[~self.is_missing] = cells
         return out
 
 
@@ -80,7 +83,11 @@ class Table:
             return self.whole[places]
         out = np.empty((len(places), len(self.columns)), object)
         for at, series in enumerate(self.whole[places].iter_columns()):
-            out[:, at] = np.fromiter(series.to_list(), object, len(places))
+            # Python's times, which other libraries than pandas give, have no nanoseconds.
+            is_fine = getattr(series.dtype, "time_unit", None) == "ns"
+            is_cut = is_fine and not series.implementation.is_pandas_like()
+            cells = series.to_numpy() if is_cut else series.to_list()
+            out[:, at] = np.fromiter(cells, object, len(places))
         return out
 
 
@@ -122,7 +129,8 @@ def _column(name: Any, cells: NDArray, *declared: Any) -> Column:
 def _frame_column(series: Any) -> Column:
     dtype = series.dtype
     is_plain = dtype.is_float() or dtype == nw.Datetime or dtype == nw.Duration
-    if is_plain or (dtype.is_integer() and not series.null_count()):
+    fits_numpy = dtype.is_integer() and dtype not in (nw.Int128, nw.UInt128)
+    if is_plain or (fits_numpy and not series.null_count()):
         return _column(series.name, series.to_numpy())
     cells = np.fromiter(series.to_list(), object, len(series))
     if dtype == nw.Enum:
@@ -142,30 +150,49 @@ def _is_missing(cell: Any) -> bool:
 
 
 def _kind_of(cell: Any) -> str:
-    if isinstance(cell, datetime.date | np.datetime64):
+    is_period = hasattr(cell, "start_time")
+    if is_period or isinstance(cell, datetime.date | np.datetime64):
         return DATE
     if isinstance(cell, datetime.timedelta | datetime.time | np.timedelta64):
         return DURATION
+    if isinstance(cell, complex | np.complexfloating):
+        raise ValueError(f"Complex data not supported; got {cell!r}.")
     is_number = isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
     return NUMBER if is_number else CATEGORY
 
 
 def _label_of(cell: Any) -> Any:
     kind = _kind_of(cell)
-    return (kind, int(_amount_of(cell))) if kind in (DATE, DURATION) else cell
+    return (kind, *_split_time(cell)) if kind in (DATE, DURATION) else cell
 
 
-def _microseconds(times: Any) -> Any:
-    return times.astype(f"{times.dtype.kind}8[us]").astype(np.int64)
+def _amount_of(cell: Any, origin: int) -> float:
+    if _kind_of(cell) == NUMBER:
+        return float(
+            (int(cell) if isinstance(cell, Integral) else float(cell)) - origin
+        )
+    seconds, nanoseconds = _split_time(cell)
+    return (seconds - origin) + nanoseconds / 1e9
 
 
-def _amount_of(cell: Any) -> float:
+def _split_times(times: Any) -> tuple[Any, Any]:
+    """Return NumPy's times as whole seconds, and the nanoseconds beyond them."""
+    seconds = times.astype(f"{times.dtype.kind}8[s]")
+    return seconds.astype(np.int64), (times - seconds).astype("m8[ns]").astype(np.int64)
+
+
+def _split_time(cell: Any) -> tuple[int, int]:
+    cell = getattr(cell, "start_time", cell)
+    cell = (
+        cell.to_numpy() if hasattr(cell, "to_numpy") else cell
+    )  # keeps pandas' nanoseconds
     if isinstance(cell, np.datetime64 | np.timedelta64):
-        return _microseconds(cell)
+        seconds, nanoseconds = _split_times(cell)
+        return int(seconds), int(nanoseconds)
     if isinstance(cell, datetime.time):
         cell = datetime.datetime.combine(_EPOCH, cell)
     if isinstance(cell, datetime.date) and not isinstance(cell, datetime.datetime):
         cell = datetime.datetime.combine(cell, datetime.time())
     if isinstance(cell, datetime.datetime):
         cell = (cell if cell.tzinfo else cell.replace(tzinfo=datetime.UTC)) - _EPOCH
-    return cell // _MICROSECOND if isinstance(cell, datetime.timedelta) else float(cell)
+    return 86400 * cell.days + cell.seconds, 1000 * cell.microseconds

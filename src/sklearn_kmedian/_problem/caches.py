@@ -31,6 +31,7 @@ class CachedSource(Source):
         # Pages take no memory until they are written.
         self._matrix = np.empty((inner.n_clients, inner.n_candidates), order="F")
         self._known = np.zeros(inner.n_candidates, bool)
+        self._mirrors = inner.is_symmetric and inner.pair_work > 3 * _SLOW_PAIR_WORK
         self._n_asked = np.zeros(inner.n_candidates, np.intp)
 
     def plain(self) -> Source:
@@ -54,10 +55,15 @@ class CachedSource(Source):
         return 10 if self._known[self.columns].all() else self._inner.paired_work
 
     def _learn(self, columns: NDArray) -> None:
-        step = max(1, memory.tile_entries() // len(self._matrix))
+        step = int(np.clip(memory.tile_entries() // len(self._matrix), 1, 256))
         for start in range(0, len(columns), step):
             part = columns[start : start + step]
-            self._matrix[:, part] = self._inner.block(None, part)
+            rows = None
+            if self._mirrors and self._known.any():
+                rows, known = np.flatnonzero(~self._known), np.flatnonzero(self._known)
+                self._matrix[np.ix_(known, part)] = self._matrix[np.ix_(part, known)].T
+            where = np.s_[:, part] if rows is None else np.ix_(rows, part)
+            self._matrix[where] = self._inner.block(rows, part)
             self._known[part] = True
 
     def view(self, rows: NDArray, columns: NDArray) -> Costs:
@@ -180,6 +186,9 @@ class FilteredSource(Source):
             or part._affordable_pairs() < rank + 1
         ):
             return part._direct().nearest(None, rank)
+        has_room = self._store.capacity == self._exact.n_candidates
+        if has_room and part.n_clients == self._exact.n_clients:
+            self._store.keep(part.columns)
         places = np.empty((part.n_clients, rank), np.intp)
         costs = np.empty(places.shape)
         for rows, codes in part._sketch().row_tiles():

@@ -32,7 +32,9 @@ def embed(points: Any, metric: str, params: dict) -> NDArray:
 
 def embed_sparse(points: Any, metric: str, params: dict) -> Any:
     """As `embed`, but in CSR form. For correlation the rows' means are left in."""
-    points = sparse.csr_array(points, dtype=np.float64, copy=True)
+    points = sparse.csr_array(points)
+    parts = points.data.astype(np.float64), points.indices, points.indptr
+    points = sparse.csr_array(parts, points.shape)  # only the values are copied
     if metric == "seuclidean":
         points.data /= np.sqrt(params["V"])[points.indices]
     if metric in ("cosine", "correlation"):
@@ -66,20 +68,33 @@ def _directions(points: NDArray, centered: bool) -> NDArray:
     return out
 
 
+def over_rows(reduction: np.ufunc, points: Any, values: NDArray) -> NDArray:
+    """Reduce one value per stored entry to one per row of CSR `points`; 0 if empty."""
+    out, is_stored = np.zeros(points.shape[0]), np.diff(points.indptr) > 0
+    out[is_stored] = reduction.reduceat(values, points.indptr[:-1][is_stored])
+    return out
+
+
 def _sparse_directions(points: Any, centered: bool) -> Any:
-    (n, width), lengths = points.shape, np.diff(points.indptr)
-    rows, values = np.repeat(np.arange(n), lengths), points.data
+    (n, width), lengths, values = points.shape, np.diff(points.indptr), points.data
     if centered:  # a full row may have a large offset, which would drown its variation
-        values -= np.where(lengths[rows] == width, values[points.indptr[rows]], 0)
-    largest = np.zeros(n)
-    np.maximum.at(largest, rows, np.abs(values))
+        offsets = np.zeros(n)
+        offsets[lengths == width] = values[points.indptr[:-1][lengths == width]]
+        values -= np.repeat(offsets, lengths)
+    largest = over_rows(np.maximum, points, np.abs(values))
     is_zero = largest == 0
-    values /= (largest + is_zero)[rows]
-    means = np.bincount(rows, values, n) / width * centered
-    squares = (
-        np.bincount(rows, (values - means[rows]) ** 2, n) + (width - lengths) * means**2
-    )
-    values /= np.sqrt(2 * squares + is_zero)[rows]
+    if (
+        largest[~is_zero] < 1e-100
+    ).any():  # tiny rows count too, but their squares vanish
+        values /= np.repeat(np.where(largest < 1e-100, largest + is_zero, 1), lengths)
+    gaps, means = values, np.zeros(n)
+    if centered:
+        means = over_rows(np.add, points, values) / width
+        gaps = values - np.repeat(means, lengths)
+    squares = over_rows(np.add, points, gaps**2) + (width - lengths) * means**2
+    values /= np.repeat(np.sqrt(2 * squares + is_zero), lengths)
+    if not is_zero.any():
+        return points
     extra_axis = sparse.csr_array(is_zero[:, None] * 0.5**0.5)
     return sparse.hstack([points, extra_axis], format="csr")
 

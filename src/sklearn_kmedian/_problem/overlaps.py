@@ -13,6 +13,8 @@ from .._kernels.costs import Costs
 from .._kernels.overlaps import BitPairs, Formula, Index, SparsePairs, SparseRows
 from .._kernels.scale import Scale
 from . import memory
+from .checks import are_costs, check_costs
+from .embedding import over_rows
 from .source import TILE_WORK, Source, evenly_spaced, matrix_view
 
 BOOLEAN_FORMULAS = {
@@ -55,6 +57,22 @@ class OverlapSource(Source):
 
     def tile_pairs(self) -> int:
         return min(int(TILE_WORK / self.pair_work), memory.tile_entries() // 4)
+
+
+class WalkedSource(OverlapSource):
+    """Sparse rows under a formula that can overflow, or divide by zero."""
+
+    def view(self, rows: NDArray, columns: NDArray) -> Costs:
+        block = self._kernel.block(rows, columns)
+        check_costs(block, "the metric's values", positions=(rows, columns))
+        return matrix_view(block)
+
+    def pair_costs(self, rows: NDArray, columns: NDArray) -> NDArray:
+        costs = super().pair_costs(rows, columns)
+        if not are_costs(costs[None]):
+            worst = np.argmax(costs, keepdims=True)
+            self.view(rows[worst], columns[worst])  # raises, and names the pair
+        return costs
 
 
 class IndexedSource(OverlapSource):
@@ -143,15 +161,11 @@ def boolean_source(clients: Any, candidates: Any, metric: str) -> Source:
 def _sparse_side(
     formula: Formula, points: Any, width: int, centered: bool
 ) -> SparseRows:
-    def row_sums(values: NDArray) -> NDArray:
-        rows = np.repeat(np.arange(points.shape[0]), np.diff(points.indptr))
-        return np.bincount(rows, values, points.shape[0]).astype(np.float64)
-
     values = points.data.astype(np.float64, copy=False)
-    norms = row_sums(np.abs(values) if formula == Formula.MANHATTAN else values**2)
-    shifts = np.zeros(points.shape[0])
+    sizes = np.abs(values) if formula == Formula.MANHATTAN else values**2
+    norms, shifts = over_rows(np.add, points, sizes), np.zeros(points.shape[0])
     if centered:
-        shifts = row_sums(values * (points.indices < width)) / width
+        shifts = over_rows(np.add, points, values * (points.indices < width)) / width
     return SparseRows(points, norms, shifts)
 
 
@@ -172,7 +186,7 @@ def sparse_source(
     sides, walk_work = (clients, candidates), 30 + _WALK_WORK * n_entries
     kernel = SparsePairs(formula, width, left, right, power)
     if formula > Formula.MANHATTAN:
-        return OverlapSource(kernel, sides, walk_work, walk_work)
+        return WalkedSource(kernel, sides, walk_work, walk_work)
     turned = SparsePairs(formula, width, right, left)
     return IndexedSource(
         kernel, turned, sides, 5 + 2 * _mean_overlap(clients), walk_work

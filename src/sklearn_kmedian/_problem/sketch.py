@@ -51,12 +51,12 @@ class CodeStore:
         self.slot_of = np.full(self.exact.n_candidates, -1, np.intp)
         self._owners = np.full(self.capacity, -1, np.intp)
         self._last_use = np.zeros(self.capacity, np.int64)
-        self._n_in_order = 0
 
     @cached_property
     def scale(self) -> Scale:
         n, m = self.exact.n_clients, self.exact.n_candidates
-        sample = self.exact.block(evenly_spaced(n, 24), evenly_spaced(m, 512))
+        candidates = evenly_spaced(m, min(512, self.exact.max_side))
+        sample = self.exact.block(evenly_spaced(n, 24), candidates)
         nearest = np.min(sample, axis=1, where=sample > 0, initial=np.inf)
         # One whole column shows the far outliers, which a sample would miss.
         column = self.exact.paired(np.arange(n), np.full(n, m // 2))
@@ -73,15 +73,18 @@ class CodeStore:
 
     def fill(self, control: Control | None) -> None:
         """Encode the candidates in order, if most fit. Symmetry halves that work."""
-        if 2 * self.capacity < self.exact.n_candidates:
+        n_kept = np.count_nonzero(self._owners >= 0)
+        if 2 * self.capacity < self.exact.n_candidates or 4 * n_kept > self.capacity:
             return
+        self.slot_of[:] = self._owners[:] = -1  # mirroring needs the lines in order
+        self._last_use[:] = 0
         is_symmetric = self.exact.is_symmetric
         step = _BATCH if is_symmetric else self._step
-        while self._n_in_order < self.capacity:
+        for start in range(0, self.capacity, step):
             if control is not None:
                 control.check()
             self._allocate()
-            start, stop = self._n_in_order, min(self._n_in_order + step, self.capacity)
+            stop = min(start + step, self.capacity)
             columns, first_row = np.arange(start, stop), start * is_symmetric
             rows = np.arange(first_row, self.exact.n_clients)
             part = self.exact.subset(rows, columns)
@@ -89,7 +92,6 @@ class CodeStore:
             if is_symmetric:
                 mirror(self.lines, start, stop)
             self._assign(columns, columns)
-            self._n_in_order = stop
 
     def keep(self, columns: NDArray, control: Control | None = None) -> None:
         """Hold these candidates if all of them fit, and else use only free lines."""
@@ -102,7 +104,6 @@ class CodeStore:
         if not len(missing):
             return
         self._allocate()
-        self._n_in_order = self.capacity  # `fill` must not mirror lines out of order
         freed = np.sort(np.argsort(self._last_use, kind="stable")[: len(missing)])
         step = self._step
         for start in range(0, len(missing), step):
