@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
 from scipy.spatial.distance import cdist, pdist
+from sklearn import config_context
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from support import SIX, TRI, col, cost_of, is_optimizer
 
@@ -175,17 +176,20 @@ def test_read_only_float32_memmap(make, tmp_path):
     assert model.inertia_ == pytest.approx(cost_of(costs, model.medoid_indices_))
 
 
-def test_float32_matrix_is_not_copied(tmp_path):
+@pytest.mark.parametrize(("working_memory", "share"), [(1024, 0.6), (8, 1 / 3)])
+def test_float32_matrix_is_not_copied(tmp_path, working_memory, share):
+    """Its sketch takes half as much, if there is room."""
     from sklearn_kmedian import KMedianLocalSearch
 
     points = np.random.default_rng(0).random((3000, 2))
     np.save(tmp_path / "costs.npy", cdist(points, points).astype(np.float32))
     X = np.load(tmp_path / "costs.npy", mmap_mode="r")
     tracemalloc.start()
-    KMedianLocalSearch(10, metric="precomputed", random_state=0).fit(X)
+    with config_context(working_memory=working_memory):
+        KMedianLocalSearch(10, metric="precomputed", random_state=0).fit(X)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < X.nbytes / 3
+    assert peak < share * X.nbytes
 
 
 def test_callers_data_never_changes(make):

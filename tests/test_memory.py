@@ -5,10 +5,8 @@ import sys
 
 import pytest
 
-N_ROWS, WORKING_MEMORY = (
-    9000,
-    32,
-)  # even the 16-bit codes of all pairs would take 162 MB
+N_ROWS = 6500  # even the 16-bit codes of all pairs would take 84 MB
+WORKING_MEMORY = 12
 BYTES_PER_ROW = 3000  # lists of 64 pairs, a batch of codes, and two copies of a row
 
 SCRIPT = """

@@ -93,13 +93,17 @@ def test_codes_enclose_the_costs(instruction_set, kind, seed):
         sketch.nearest(rng.choice(exact.n_candidates, 5, replace=False))
 
 
-@pytest.mark.parametrize("width", [16, 784])
-def test_codes_are_close_on_ordinary_rows(width):
-    X = np.random.default_rng(0).normal(1e6, 1, (700, width))
-    floors = (
-        caches.accelerated(point_source(X, X, "euclidean", {}, None)).sketch().block()
-    )
-    assert_allclose(floors, cdist(X, X), rtol=4e-4)
+@pytest.mark.parametrize("width", [16, 450])
+@pytest.mark.parametrize("metric", ["euclidean", "cityblock"])
+@pytest.mark.parametrize("working_memory", [2, 100])
+def test_codes_are_close_on_ordinary_rows(width, metric, working_memory):
+    """Enough rows for several steps of the triangle and its mirror."""
+    X = np.random.default_rng(0).normal(1e6, 1, (900, width))
+    with config_context(working_memory=working_memory):
+        floors = (
+            caches.accelerated(point_source(X, X, metric, {}, None)).sketch().block()
+        )
+    assert_allclose(floors, cdist(X, X, metric), rtol=4e-4)
 
 
 @pytest.mark.parametrize("kind", KINDS)

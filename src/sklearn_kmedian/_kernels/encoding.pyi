@@ -3,12 +3,14 @@ from numpy.typing import NDArray
 from .costs import Costs
 from .scale import Scale
 
+TRIANGLE_STEP: int
+
 def encode(costs: Costs, scale: Scale, out: NDArray, slots: NDArray) -> bool: ...
 def mirror(codes: NDArray, start: int, stop: int) -> None: ...
 
 class Products:
     def __init__(
-        self, points: NDArray, origin: NDArray, scale: Scale, squared: bool
+        self, points: Costs, origin: NDArray, scale: Scale, squared: bool
     ) -> None: ...
     def encode(
         self,
@@ -17,4 +19,7 @@ class Products:
         slots: NDArray,
         max_entries: int,
         n_threads: int,
+    ) -> None: ...
+    def encode_triangle(
+        self, out: NDArray, start: int, stop: int, n_threads: int
     ) -> None: ...

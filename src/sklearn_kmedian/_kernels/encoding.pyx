@@ -43,7 +43,15 @@ cdef enum:
     PITCH = WIDTH + 32  # keeps the rows of a tile off each other's cache sets
     PANEL = 384  # clients, and
     BREADTH = 512  # candidates, of one matrix product
-    DEPTH = 272  # features in one at most; the bound on its error grows with them
+    DEPTH = 400  # features in one at most; the bound on its error grows with them
+
+TRIANGLE_STEP = PANEL
+
+ctypedef struct Panel:  # some consecutive clients of a view, ready to be multiplied
+    const View* view
+    Py_ssize_t first, height
+    float* centered
+    const float* norms
 
 
 def encode(Costs costs, scale, int16_t[:, :] out, const Py_ssize_t[::1] slots):
@@ -185,9 +193,10 @@ cdef class Products:
 
     A square is |x|^2 + |y|^2 - 2 x.y in float32, measured from `origin`, less a bound on
     its error. Pairs for which that bound is not small are worked out from differences.
+    BLAS must be held to one thread, so that it rounds alike at any `n_threads`.
     """
 
-    cdef const double[:, ::1] points
+    cdef Costs points
     cdef const double[::1] origin
     cdef float[:, ::1] centered
     cdef float[::1] norms
@@ -197,9 +206,13 @@ cdef class Products:
     cdef int depth
     cdef bint avx2, squared
 
-    def __init__(self, points, origin, scale, bint squared):
+    def __init__(self, Costs points, origin, scale, bint squared):
+        """The points are the rows of a view."""
         cdef Py_ssize_t at, size = len(origin), n_parts = (size + DEPTH - 1) // DEPTH
-        self.points, self.origin = np.ascontiguousarray(points, np.float64), origin
+        cdef Py_ssize_t m = points.view.n_clients
+        cdef int n_threads = runtime.threads_for(m * size)
+        cdef double[:, ::1] rows = np.empty((n_threads, size + 8))
+        self.points, self.origin = points, origin
         self.coding, self.avx2, self.squared = coding_from(scale), runtime.USE_AVX2, squared
         # Working in the codes' own unit keeps float32 in range at any scale.
         self.factor, self.rest = self.coding.per_unit, 1
@@ -209,16 +222,19 @@ cdef class Products:
         self.depth = (size + n_parts - 1) // n_parts
         # One rounding for each term of a sum in any order, and a few for all the rest.
         self.error = (self.depth + n_parts + 20) * 2.0**-24
-        self.centered = np.empty((len(points), size), np.float32)
-        self.norms = np.empty(len(points), np.float32)
-        with nogil:
-            for at in range(self.points.shape[0]):
-                self.center(&self.points[at, 0], &self.centered[at, 0], &self.norms[at])
+        self.centered, self.norms = np.empty((m, size), np.float32), np.empty(m, np.float32)
+        for at in prange(m, nogil=True, num_threads=n_threads):
+            self.center(
+                &points.view, at, &rows[threadid(), 0], &self.centered[at, 0], &self.norms[at]
+            )
 
-    cdef inline void center(self, const double* x, float* out, float* norm) noexcept nogil:
-        km_center_row(
-            self.avx2, x, &self.origin[0], self.factor, self.origin.shape[0], out, norm
-        )
+    cdef inline void center(
+        self, const View* view, Py_ssize_t at, double* scratch, float* out, float* norm
+    ) noexcept nogil:
+        if at + 4 < view.n_clients:
+            prefetch_point(view, at + 4)
+        cdef const double* x = <const double*>load_client(view, at, scratch)
+        km_center_row(self.avx2, x, &self.origin[0], self.factor, view.n_features, out, norm)
 
     def encode(
         self,
@@ -230,68 +246,91 @@ cdef class Products:
     ):
         """Write the clients' codes for point i to the line `slots[i]` of `out`.
 
-        A thread copies about `max_entries` coordinates at most. BLAS must be held to one
-        thread, so that it rounds alike at any `n_threads`.
+        A thread copies about `max_entries` coordinates at most.
         """
         cdef const View* view = &clients.view
         cdef Py_ssize_t task, size = view.n_features, n = view.n_clients
-        cdef Py_ssize_t m = self.points.shape[0], n_across = (m + BREADTH - 1) // BREADTH
+        cdef Py_ssize_t m = self.norms.shape[0], n_across = (m + BREADTH - 1) // BREADTH
         cdef Py_ssize_t panel = min(<Py_ssize_t>PANEL, max(16, max_entries // size), n)
-        cdef Py_ssize_t room = panel * (size + 2 * min(<Py_ssize_t>BREADTH, m) + 1)
-        cdef float[:, ::1] floats = np.empty((n_threads, room), np.float32)
-        cdef double[:, ::1] rows = np.empty((n_threads, size + 8))
-        cdef Py_ssize_t first, left, n_tasks = (n + panel - 1) // panel * n_across
+        cdef float[:, ::1] copies = np.empty((n_threads, panel * (size + 1)), np.float32)
+        cdef float[:, ::1] products = np.empty(
+            (n_threads, 2 * panel * min(<Py_ssize_t>BREADTH, m)), np.float32
+        )
+        cdef double[:, ::1] rows = np.empty((n_threads, 2 * size + 8))
+        cdef Py_ssize_t at, first, left, n_tasks = (n + panel - 1) // panel * n_across
+        cdef float* norms
         for task in prange(n_tasks, nogil=True, schedule="dynamic", num_threads=n_threads):
             first, left = task // n_across * panel, task % n_across * BREADTH
+            norms = &copies[threadid(), 0]
+            for at in range(min(panel, n - first)):
+                self.center(
+                    view, first + at, &rows[threadid(), 0], norms + panel + at * size,
+                    norms + at,
+                )
             self.encode_panel(
-                view, first, min(panel, n - first), left, min(<Py_ssize_t>BREADTH, m - left),
-                &floats[threadid(), 0], &rows[threadid(), 0], out, &slots[0],
+                Panel(view, first, min(panel, n - first), norms + panel, norms),
+                left, min(<Py_ssize_t>BREADTH, m - left),
+                &products[threadid(), 0], &rows[threadid(), 0], out, &slots[0],
             )
+
+    def encode_triangle(
+        self, int16_t[:, :] out, Py_ssize_t start, Py_ssize_t stop, int n_threads
+    ):
+        """Fill these lines with codes among the points themselves, from the diagonal on.
+
+        A line begins at the last multiple of `TRIANGLE_STEP`, as `start` must be one.
+        """
+        cdef const View* view = &self.points.view
+        cdef Py_ssize_t task, first, left, n = view.n_clients
+        cdef Py_ssize_t n_across = (stop - start + PANEL - 1) // PANEL
+        cdef Py_ssize_t n_tasks = (n - start + PANEL - 1) // PANEL * n_across
+        cdef const Py_ssize_t[::1] slots = np.arange(stop, dtype=np.intp)
+        cdef float[:, ::1] products = np.empty((n_threads, 2 * PANEL * PANEL), np.float32)
+        cdef double[:, ::1] rows = np.empty((n_threads, 2 * view.n_features + 8))
+        for task in prange(n_tasks, nogil=True, schedule="dynamic", num_threads=n_threads):
+            first, left = start + task // n_across * PANEL, start + task % n_across * PANEL
+            if first >= left:
+                self.encode_panel(
+                    Panel(
+                        view, first, min(<Py_ssize_t>PANEL, n - first),
+                        &self.centered[first, 0], &self.norms[first],
+                    ),
+                    left, min(<Py_ssize_t>PANEL, stop - left),
+                    &products[threadid(), 0], &rows[threadid(), 0], out, &slots[0],
+                )
 
     cdef void encode_panel(
         self,
-        const View* view,
-        Py_ssize_t first,
-        int height,
+        Panel panel,
         Py_ssize_t left,
         int width,
         float* products,
-        double* row,
+        double* rows,
         int16_t[:, :] out,
         const Py_ssize_t* slots,
     ) noexcept nogil:
-        cdef Py_ssize_t at, point
-        cdef float* norms = products + 2 * height * width
-        cdef float* centered = norms + height
+        cdef Py_ssize_t at, point, first = panel.first, height = panel.height
         cdef int16_t* line
         cdef int n_unsure
-        for at in range(height):
-            if at + 4 < height:
-                prefetch_point(view, first + at + 4)
-            self.center(
-                <const double*>load_client(view, first + at, row),
-                centered + at * view.n_features,
-                norms + at,
-            )
-        self.multiply(centered, height, left, width, products)
+        self.multiply(panel.centered, height, left, width, products)
         for point in range(left, left + width):
             line = &out[slots[point], first]
             if point + 2 < left + width:
-                for at in range(0, height, 32):
-                    km_prefetch(&out[slots[point + 2], first + at])
+                for at in range((height + 31) // 32):
+                    km_prefetch(&out[slots[point + 2], first + 32 * at])
             (km_finish_squares if self.squared else km_finish_roots)(
-                self.avx2, products + (point - left) * height, norms, self.norms[point],
+                self.avx2, products + (point - left) * height, panel.norms, self.norms[point],
                 self.error, self.rest, self.coding.shift, height, line, &n_unsure,
             )
             for at in range(height if n_unsure else 0):
                 if line[at] == UNSURE:
-                    line[at] = self.from_differences(view, first + at, point, row)
+                    line[at] = self.from_differences(panel.view, first + at, point, rows)
 
     cdef void multiply(
         self, float* clients, int height, Py_ssize_t left, int width, float* products
     ) noexcept nogil:
         """Sum the products in parts; the second half of `products` is scratch."""
-        cdef int size = self.points.shape[1], depth, start = 0
+        cdef int size = self.origin.shape[0], depth, start = 0
         cdef float one = 1, zero = 0
         cdef float* part = products
         while start < size:
@@ -305,10 +344,11 @@ cdef class Products:
             start, part = start + depth, products + height * width
 
     cdef int16_t from_differences(
-        self, const View* view, Py_ssize_t client, Py_ssize_t point, double* row
+        self, const View* view, Py_ssize_t client, Py_ssize_t point, double* rows
     ) noexcept nogil:
-        cdef const double* x = <const double*>load_client(view, client, row)
+        cdef const char* x = load_client(view, client, rows)
+        cdef const char* y = load_client(&self.points.view, point, rows + view.n_features)
         cdef double cost
-        km_squared_gap(self.avx2, x, &self.points[point, 0], view.n_features, &cost)
+        km_squared_gap(self.avx2, <const double*>x, <const double*>y, view.n_features, &cost)
         cost = cost if self.squared else sqrt(cost)
         return km_code_of(<float>(cost * self.coding.per_unit), self.coding.shift)

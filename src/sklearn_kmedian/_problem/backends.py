@@ -1,21 +1,22 @@
 """What can stand behind a Source: a matrix, dense points, or a function."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.costs import MAX_BOXED_FEATURES, Costs, Kind, is_whole
-from .._kernels.encoding import encode
+from .._kernels.encoding import Products, encode
 from .._kernels.rows import fill_block, paired_distances, paired_entries
 from .._kernels.scale import Scale
 from . import memory
 from .checks import LARGEST, are_costs, check_costs
-from .products import multiply, product_work, products_with
-from .source import TILE_WORK, Source, matrix_view
+from .products import multiply, multiply_triangle, origin_among, product_work
+from .source import TILE_WORK, Source, evenly_spaced, matrix_view
 
 _CACHE_MISS_WORK = 8
+_BLOCK = 32  # candidates whose distances a kernel computes at once, wanted or not
 _PRODUCT_WIDTH = 512  # candidates
 
 
@@ -155,11 +156,29 @@ class PointSource(Source):
             clients = self._reader(self.clients, self.rows[top : top + height])
             for left in range(0, self.n_candidates, width):
                 span = slice(left, left + width)
-                points, places = self._points(self.candidates, self.columns[span])
-                products = products_with(
-                    points[places], scale, self.kind == Kind.SQEUCLIDEAN
-                )
+                products = self._products(self.columns[span], scale)
                 multiply(products, clients, out[:, top:], slots[span])
+
+    def encode_triangle(self, scale: Scale, out: NDArray) -> Iterator[int]:
+        n_bytes = 4 * self.n_clients * self.clients.shape[1]  # of a copy in float32
+        if not self._multiplies or self._convert or n_bytes > memory.cache_bytes() // 4:
+            return super().encode_triangle(scale, out)
+        points = self._reader(self.clients, self.rows)
+        return multiply_triangle(self._products(self.columns, scale), points, out)
+
+    def _products(self, columns: NDArray, scale: Scale) -> Products:
+        some, places = self._points(
+            self.candidates, columns[evenly_spaced(len(columns), 15)]
+        )
+        points, is_squared = (
+            self._reader(self.candidates, columns),
+            self.kind == Kind.SQEUCLIDEAN,
+        )
+        return Products(points, origin_among(some[places]), scale, is_squared)
+
+    @property
+    def column_work(self) -> float:
+        return self.pair_work * max(1, _BLOCK / self.n_candidates)
 
     def tile_pairs(self) -> int:
         return int(TILE_WORK / (1 + self.pair_work))

@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
 from .._kernels.costs import Costs
-from .._kernels.encoding import Products
+from .._kernels.encoding import TRIANGLE_STEP, Products
 from .._kernels.runtime import threads_for
-from .._kernels.scale import Scale
 from . import memory
-from .source import evenly_spaced
+from .source import TILE_WORK
 
 
 def product_work(n_features: int) -> float:
@@ -52,13 +51,23 @@ class _SerialBlas:
 _blas = _SerialBlas()
 
 
-def products_with(points: NDArray, scale: Scale, squared: bool) -> Products:
-    # Small norms keep the error small, and no outlier can drag a median away.
-    some = points[evenly_spaced(len(points), 15)].astype(np.float64)
-    return Products(points, np.sort(some, axis=0)[len(some) // 2], scale, squared)
+def origin_among(points: NDArray) -> NDArray:
+    """Return a median: small norms keep the error small, and no outlier drags it away."""
+    return np.sort(points.astype(np.float64), axis=0)[len(points) // 2]
 
 
 def multiply(products: Products, clients: Costs, out: NDArray, slots: NDArray) -> None:
     n_threads = threads_for(clients.work * len(slots) / 4)
     with _blas.held():
         products.encode(clients, out, slots, memory.tile_entries() // 4, n_threads)
+
+
+def multiply_triangle(products: Products, points: Costs, out: NDArray) -> Iterator[int]:
+    """Do `Source.encode_triangle` on the products of the points with themselves."""
+    line_work = points.work / 7
+    step = TRIANGLE_STEP * max(1, int(TILE_WORK / line_work / TRIANGLE_STEP))
+    for start in range(0, len(out), step):
+        stop, n_threads = min(start + step, len(out)), threads_for(step * line_work)
+        with _blas.held():
+            products.encode_triangle(out, start, stop, n_threads)
+        yield from range(start, stop, TRIANGLE_STEP)

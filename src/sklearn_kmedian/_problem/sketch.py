@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels import scans
-from .._kernels.encoding import mirror
+from .._kernels.encoding import TRIANGLE_STEP, mirror
 from .._kernels.scale import Scale
 from . import memory
 from .checks import LARGEST
@@ -76,22 +76,20 @@ class CodeStore:
         n_kept = np.count_nonzero(self._owners >= 0)
         if 2 * self.capacity < self.exact.n_candidates or 4 * n_kept > self.capacity:
             return
+        if control is not None:
+            control.check()
+        if not self.exact.is_symmetric:
+            self.keep(np.arange(self.exact.n_candidates), control)
+            return
         self.slot_of[:] = self._owners[:] = -1  # mirroring needs the lines in order
         self._last_use[:] = 0
-        is_symmetric = self.exact.is_symmetric
-        step = _BATCH if is_symmetric else self._step
-        for start in range(0, self.capacity, step):
+        self._allocate()
+        for start in self.exact.encode_triangle(self.scale, self.lines):
+            columns = np.arange(start, min(start + TRIANGLE_STEP, self.capacity))
+            mirror(self.lines, start, start + len(columns))
+            self._assign(columns, columns)
             if control is not None:
                 control.check()
-            self._allocate()
-            stop = min(start + step, self.capacity)
-            columns, first_row = np.arange(start, stop), start * is_symmetric
-            rows = np.arange(first_row, self.exact.n_clients)
-            part = self.exact.subset(rows, columns)
-            part.encode(self.scale, self.lines[:, first_row:], columns)
-            if is_symmetric:
-                mirror(self.lines, start, stop)
-            self._assign(columns, columns)
 
     def keep(self, columns: NDArray, control: Control | None = None) -> None:
         """Hold these candidates if all of them fit, and else use only free lines."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._kernels import passes
 from .._kernels.costs import Costs, Kind
-from .._kernels.encoding import encode
+from .._kernels.encoding import TRIANGLE_STEP, encode
 from .._kernels.scale import Scale
 from . import memory
 from .control import Control
@@ -166,6 +166,17 @@ class Source(ABC):
                     self.rows[top : top + height], self.columns[columns]
                 )
                 encode(view, scale, out[:, top:], slots[columns])
+
+    def encode_triangle(self, scale: Scale, out: NDArray) -> Iterator[int]:
+        """Fill the lines of `out` from the diagonal on, `TRIANGLE_STEP` at a time.
+
+        Yield the first line of each step once it is done. For symmetric costs only.
+        """
+        for start in range(0, len(out), TRIANGLE_STEP):
+            columns = np.arange(start, min(start + TRIANGLE_STEP, len(out)))
+            part = self.subset(np.arange(start, self.n_clients), columns)
+            part.encode(scale, out[:, start:], columns)
+            yield start
 
     def matrix_view(self, rows: NDArray, columns: NDArray) -> Costs:
         """Return a view with the costs themselves behind it, and not points."""
