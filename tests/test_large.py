@@ -1,5 +1,6 @@
 """The path that large inputs take: a summary, then refinement on all rows."""
 
+import gzip
 import tracemalloc
 
 import numpy as np
@@ -9,11 +10,13 @@ from sklearn import config_context
 from sklearn.datasets import make_blobs
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score
-from support import cost_of
+from support import cost_of, matrix_problem
 
 from sklearn_kmedian import KMedian, KMedianLocalSearch, RobustKMedian, kmedian_path
-from sklearn_kmedian._algorithms import any_size, effort
+from sklearn_kmedian._algorithms import any_size, effort, screening
+from sklearn_kmedian._algorithms.standing import Standing
 from sklearn_kmedian._algorithms.summary import sample_evenly
+from sklearn_kmedian._problem.control import Control
 
 
 @pytest.fixture
@@ -117,3 +120,30 @@ def test_many_dimensions_find_the_rare_central_rows():
     X = make_blobs(40_000, 32, centers=50, cluster_std=5, random_state=0)[0]
     X[[123, 31_000]] *= 0.1  # far better centres than any other row
     assert set(KMedian(2, random_state=0).fit(X).medoid_indices_) == {123, 31_000}
+
+
+def test_a_juror_does_not_vote_for_itself(monkeypatch):
+    """In many dimensions a sampled row would win on its own inflated weight."""
+    monkeypatch.setattr(screening, "_PART_SIZE", 700)
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(2000, 300))
+    hubs = np.arange(100, 2000, 100) + np.arange(19)
+    X[hubs] *= 0.85
+    problem = matrix_problem(cdist(X, X), clients_are_candidates=True)
+    centers = np.arange(3)
+    standing = Standing.among(problem, centers, *problem.source.nearest(centers, 2))
+    plan = effort.Effort(1, 0, 150, 60, 2000, False, 0)
+    assert set(hubs) <= set(screening.screen(problem, standing, plan, rng, Control()))
+
+
+@pytest.mark.parametrize("k", [10, 40])
+def test_screening_comes_close_to_the_full_search_on_images(
+    small_is_large, public_data, k
+):
+    with gzip.open(public_data / "real" / "mnist-t10k-images-idx3-ubyte.gz") as file:
+        X = np.frombuffer(file.read(), np.uint8, offset=16).reshape(-1, 784)[:6000]
+    sampled = KMedian(k, random_state=0).fit(X)
+    assert np.isnan(sampled.lower_bound_)
+    assert (
+        sampled.inertia_ < 1.006 * KMedianLocalSearch(k, random_state=0).fit(X).inertia_
+    )

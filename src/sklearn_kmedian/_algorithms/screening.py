@@ -19,6 +19,7 @@ from .summary import restricted, sample_evenly, sample_served
 from .swap_search import swap_among
 
 _HEAT_SHARE = 3  # a heat keeps about one candidate in so many
+_PART_SIZE = 2**17  # candidates judged at once, to spare memory
 _LEAST_PROGRESS = 5e-4  # the share of the cost that a round must save to earn another
 
 
@@ -45,9 +46,11 @@ def swap_screened(
             best = Solution(centers, cost) if cost < best.cost else best
             if has_stalled:
                 return best.centers, best
-            labels, paid = places[:, 0], costs[:, 0]
             standing = Standing.among(problem, centers, places, costs)
+            labels, paid = standing.labels, costs[:, 0].copy()
+            del places, costs
             pool = screen(problem, standing, effort, rng, control)
+            del standing
             medoids = centers
             if effort.is_thin:
                 medoids = medoid_step(problem, centers, labels, paid, rng, control)
@@ -85,16 +88,35 @@ def screen(
     ):
         size = max(int(effort.screened_pairs / n_heats / len(pool)), effort.least_jury)
         jury, votes = sample_evenly(weights, weights, size, rng)
-        jury = order[jury]
-        source = problem.source.subset(jury, pool).glance()
-        changes, leaving = standing.of(jury).best_swaps(source, votes, control)
-        if problem.clients_are_candidates:
-            # A juror would vote for itself with the weight of all that it stands for.
-            surplus = -problem.weights
-            surplus[jury] += votes
-            places = np.flatnonzero(pool < problem.n_clients)
-            own = standing.of(pool[places])
-            saved = np.where(leaving[places] == own.labels, own.second, own.first)
-            changes[places] += surplus[pool[places]] * saved
-        pool = np.sort(pool[by_promise(changes, leaving, k)[:n_kept]])
+        # Every part is spread over the whole pool, and so deserves an equal share.
+        n_parts = 1 + len(pool) // _PART_SIZE
+        kept = [
+            _favourites(
+                problem, standing, order[jury], votes, pool[part::n_parts], control
+            )[: -(-n_kept // n_parts)].copy()
+            for part in range(n_parts)
+        ]
+        pool = np.sort(np.concatenate(kept))
     return pool
+
+
+def _favourites(
+    problem: Problem,
+    standing: Standing,
+    jury: NDArray,
+    votes: NDArray,
+    pool: NDArray,
+    control: Control,
+) -> NDArray:
+    """Return the sorted `pool` in the order of the jury's preference."""
+    source = problem.source.subset(jury, pool).glance()
+    changes, leaving = standing.of(jury).best_swaps(source, votes, control)
+    if problem.clients_are_candidates:
+        # A juror would vote for itself with the weight of all that it stands for.
+        clients = pool[pool < problem.n_clients]
+        own, surplus = standing.of(clients), -problem.weights[clients]
+        is_in_pool = np.isin(jury, clients)
+        surplus[np.searchsorted(clients, jury[is_in_pool])] += votes[is_in_pool]
+        saved = np.where(leaving[: len(clients)] == own.labels, own.second, own.first)
+        changes[: len(clients)] += surplus * saved
+    return pool[by_promise(changes, leaving, len(standing.is_fixed))]

@@ -279,9 +279,9 @@ def _is_quick(source: Source) -> bool:
     return pairs * min(source.pair_work, source.column_work) < _QUICK_PASS_WORK
 
 
-def accelerated(source: Source, max_bytes: float = np.inf) -> Source:
+def accelerated(source: Source) -> Source:
     """Prepare a source for many passes, within the memory for caches."""
-    source, n_bytes = source.plain(), int(min(memory.cache_bytes(), max_bytes))
+    source, n_bytes = source.plain(), memory.cache_bytes()
     pairs = source.n_clients * source.n_candidates
     if source.prunes or isinstance(source, CachedSource):
         return source

@@ -20,7 +20,7 @@ from .control import Control
 from .source import TILE_WORK, Source, evenly_spaced
 
 _BATCH = 512  # candidates encoded at once; fewer would slow a matrix product
-_LEAST_BATCH = 96
+_LEAST_BATCH, _MOST_BATCH = 96, 4096  # of those that are encoded for one pass only
 _TILE_PAIRS = 2**30
 #: What scanning a kept code takes, in the units of `Source.pair_work`.
 SCAN_WORK = 0.25
@@ -172,7 +172,8 @@ class Sketch(Source):
 
     def column_tiles(self, control: Control | None) -> Iterator[Any]:
         self._keep(control)
-        batch = max(_LEAST_BATCH, 4 * memory.tile_entries() // self.n_clients)
+        batch = 4 * memory.tile_entries() // self.n_clients
+        batch = int(np.clip(batch, _LEAST_BATCH, _MOST_BATCH))
         load = np.where(self.is_kept, self.n_clients / _TILE_PAIRS, 1 / batch)
         tile_of = (np.cumsum(load) - load / 2).astype(np.intp)
         for columns in np.split(self.columns, np.flatnonzero(np.diff(tile_of)) + 1):
