@@ -58,27 +58,25 @@ def compare(X, metric, sizes):
     for k in sizes:
         search_time, peer_cost = peer_at_its_best(distances, k, SEEDS, orders)
         peer_time = matrix_time + search_time
-        stored = fit_seeds(
-            KMedianLocalSearch(k, metric="precomputed"), distances, SEEDS
-        )
-        # The two ways to treat gaps give different costs, so those compare on one matrix.
-        data, name = (distances, "precomputed") if metric == "gower" else (X, metric)
-        seconds = fit_seeds(KMedianLocalSearch(k, metric=metric), X, SEEDS)
-        cost = stored[1] if metric == "gower" else seconds[1]
+        on_matrix = KMedianLocalSearch(k, metric="precomputed")
+        stored_time, stored_cost, _ = fit_seeds(on_matrix, distances, SEEDS)
+        seconds, cost, _ = fit_seeds(KMedianLocalSearch(k, metric=metric), X, SEEDS)
         proof_time, _, models = fit_seeds(KMedian(k, metric=metric), X, SEEDS)
-        if metric == "gower":
-            models = fit_seeds(KMedian(k, metric=name), data, SEEDS)[2]
+        gap = max(model.optimality_gap_ for model in models)
+        if metric == "gower":  # gaps are treated differently, so compare on one matrix
+            cost = stored_cost
+            models = fit_seeds(KMedian(k, metric="precomputed"), distances, SEEDS)[2]
         yield (
             k,
             [
                 peer_time,
-                peer_time / seconds[0],
+                peer_time / seconds,
                 percent_above(cost, peer_cost),
                 search_time,
-                search_time / stored[0],
+                search_time / stored_time,
                 proof_time / peer_time,
                 percent_above(max(model.inertia_ for model in models), peer_cost),
-                100 * max(model.optimality_gap_ for model in models),
+                100 * gap,
             ],
         )
 

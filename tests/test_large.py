@@ -122,18 +122,23 @@ def test_many_dimensions_find_the_rare_central_rows():
     assert set(KMedian(2, random_state=0).fit(X).medoid_indices_) == {123, 31_000}
 
 
-def test_a_juror_does_not_vote_for_itself(monkeypatch):
-    """In many dimensions a sampled row would win on its own inflated weight."""
+def test_juries_find_the_best_swaps_and_do_not_favour_themselves(monkeypatch):
     monkeypatch.setattr(screening, "_PART_SIZE", 700)
     rng = np.random.default_rng(0)
     X = rng.normal(size=(2000, 300))
-    hubs = np.arange(100, 2000, 100) + np.arange(19)
-    X[hubs] *= 0.85
     problem = matrix_problem(cdist(X, X), clients_are_candidates=True)
     centers = np.arange(3)
     standing = Standing.among(problem, centers, *problem.source.nearest(centers, 2))
     plan = effort.Effort(1, 0, 150, 60, 2000, False, 0)
-    assert set(hubs) <= set(screening.screen(problem, standing, plan, rng, Control()))
+    shortlist = screening.screen(problem, standing, plan, rng, Control())
+    changes = standing.best_swaps(problem.source, problem.weights, Control())[0]
+    assert np.isin(np.argsort(changes)[:30], shortlist).sum() >= 26
+    # In many dimensions, a sampled row would win on its own inflated weight.
+    jury, votes = np.arange(10, 2000, 50), np.full(40, 50.0)
+    ranked = screening._favourites(
+        problem, standing, jury, votes, np.arange(2000), Control()
+    )
+    assert np.isin(ranked[:100], jury).sum() <= 8
 
 
 @pytest.mark.parametrize("k", [10, 40])

@@ -158,33 +158,51 @@ cdef bint encode_tile(
     return is_odd
 
 
-def mirror(int16_t[:, ::1] codes, Py_ssize_t start, Py_ssize_t stop):
-    """Fill the first `start` codes of these lines from the lines before them."""
-    cdef Py_ssize_t top
+def mirror(
+    const int16_t[:, ::1] lines,
+    const Py_ssize_t[::1] slots,
+    const Py_ssize_t[::1] columns,
+    int16_t[:, ::1] out,
+):
+    """Set out[i, j] to the code at `columns[i]` of line `slots[j]`, as symmetry allows.
+
+    Where a slot is negative, what `out` gets has no meaning.
+    """
+    cdef Py_ssize_t top, n = slots.shape[0]
     cdef bint avx2 = runtime.USE_AVX2
-    cdef int n_threads = runtime.threads_for(start * (stop - start))
-    for top in prange(0, start, HEIGHT, nogil=True, num_threads=n_threads):
-        mirror_rows(avx2, codes, top, min(top + HEIGHT, start), start, stop)
+    cdef int n_threads = runtime.threads_for(n * columns.shape[0])
+    cdef int16_t[:, ::1] tiles = np.zeros((n_threads, HEIGHT * PITCH), np.int16)
+    for top in prange(0, n, HEIGHT, nogil=True, schedule="guided", num_threads=n_threads):
+        mirror_rows(avx2, lines, slots, columns, out, top, &tiles[threadid(), 0])
 
 
 cdef void mirror_rows(
     bint avx2,
-    int16_t[:, ::1] codes,
+    const int16_t[:, ::1] lines,
+    const Py_ssize_t[::1] slots,
+    const Py_ssize_t[::1] columns,
+    int16_t[:, ::1] out,
     Py_ssize_t top,
-    Py_ssize_t end,
-    Py_ssize_t left,
-    Py_ssize_t stop,
+    int16_t* tile,
 ) noexcept nogil:
-    cdef int16_t* lines[WIDTH]
-    cdef const int16_t* rows[HEIGHT]
-    cdef Py_ssize_t at, width
-    while left < stop:
-        width = min(<Py_ssize_t>WIDTH, stop - left)
+    cdef const int16_t* sources[HEIGHT]
+    cdef int16_t* targets[WIDTH]
+    cdef Py_ssize_t row, at, slot, width, left = 0
+    cdef Py_ssize_t height = min(<Py_ssize_t>HEIGHT, slots.shape[0] - top)
+    cdef bint adjacent
+    while left < columns.shape[0]:
+        width = min(<Py_ssize_t>WIDTH, columns.shape[0] - left)
+        adjacent = is_run(&columns[left], width)
+        for row in range(height):
+            slot, sources[row] = slots[top + row], tile + row * PITCH
+            if slot >= 0 and adjacent:
+                sources[row] = &lines[slot, columns[left]]
+            elif slot >= 0:
+                for at in range(width):
+                    tile[row * PITCH + at] = lines[slot, columns[left + at]]
         for at in range(width):
-            lines[at] = &codes[left + at, top]
-        for at in range(end - top):
-            rows[at] = &codes[top + at, left]
-        km_transpose(avx2, rows, end - top, width, lines)
+            targets[at] = &out[left + at, top]
+        km_transpose(avx2, sources, height, width, targets)
         left += width
 
 

@@ -21,6 +21,7 @@ from .source import TILE_WORK, Source, evenly_spaced
 
 _BATCH = 512  # candidates encoded at once; fewer would slow a matrix product
 _LEAST_BATCH, _MOST_BATCH = 96, 4096  # of those that are encoded for one pass only
+_MIRROR_WORK = 4  # of copying a code across the diagonal
 _TILE_PAIRS = 2**30
 #: What scanning a kept code takes, in the units of `Source.pair_work`.
 SCAN_WORK = 0.25
@@ -44,6 +45,7 @@ class CodeStore:
         self.capacity = min(exact.n_candidates, capacity_for(exact.n_clients, n_bytes))
         # Enough at once to be efficient, and few enough for Ctrl-C to be heard.
         self._step = max(_BATCH, int(2 * TILE_WORK / exact.code_work / exact.n_clients))
+        self._mirrors = exact.is_symmetric and exact.code_work > _MIRROR_WORK
         self.clear()
 
     def clear(self) -> None:
@@ -72,9 +74,9 @@ class CodeStore:
             self.lines = flat.reshape(self.capacity, length)
 
     def fill(self, control: Control | None) -> None:
-        """Encode the candidates in order, if most fit. Symmetry halves that work."""
+        """Encode the candidates in order, if a fair share fits. Symmetry halves that work."""
         n_kept = np.count_nonzero(self._owners >= 0)
-        if 2 * self.capacity < self.exact.n_candidates or 4 * n_kept > self.capacity:
+        if 4 * self.capacity < self.exact.n_candidates or 4 * n_kept > self.capacity:
             return
         if control is not None:
             control.check()
@@ -86,7 +88,7 @@ class CodeStore:
         self._allocate()
         for start in self.exact.encode_triangle(self.scale, self.lines):
             columns = np.arange(start, min(start + TRIANGLE_STEP, self.capacity))
-            mirror(self.lines, start, start + len(columns))
+            mirror(self.lines, np.arange(start), columns, self.lines[start:])
             self._assign(columns, columns)
             if control is not None:
                 control.check()
@@ -117,16 +119,31 @@ class CodeStore:
         self.slot_of[columns], self._owners[slots] = slots, columns
         self._last_use[slots] = self._last_use.max() + 1
 
+    def _passing_codes(self, rows: NDArray, columns: NDArray) -> NDArray:
+        """Return codes that are not kept, taking from symmetry those that it gives."""
+        codes, lines = (
+            np.empty((len(columns), len(rows)), np.int16),
+            np.arange(len(columns)),
+        )
+        if not codes.size:
+            return codes
+        unknown = np.flatnonzero(self.slot_of[rows] < 0) if self._mirrors else rows
+        if len(unknown) > 0.8 * len(rows):
+            self.exact.subset(rows, columns).encode(self.scale, codes, lines)
+            return codes
+        mirror(self.lines, self.slot_of[rows], columns, codes)
+        if len(unknown):
+            rest = np.empty((len(columns), len(unknown)), np.int16)
+            self.exact.subset(rows[unknown], columns).encode(self.scale, rest, lines)
+            for line, known in zip(codes, rest, strict=True):
+                line[unknown] = known
+        return codes
+
     def view(self, rows: NDArray, columns: NDArray) -> scans.Codes:
         slots = self.slot_of[columns]
         missing = np.flatnonzero(slots < 0)
-        passing = np.empty((len(missing), len(rows)), np.int16)
-        if len(missing):
-            places = np.arange(len(missing))
-            self.exact.subset(rows, columns[missing]).encode(
-                self.scale, passing, places
-            )
-            slots[missing] = ~places
+        passing = self._passing_codes(rows, columns[missing])
+        slots[missing] = ~np.arange(len(missing))
         return scans.Codes(self.scale, self.lines, passing, slots, rows)
 
 
