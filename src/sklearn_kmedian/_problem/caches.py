@@ -78,12 +78,12 @@ class CachedSource(Source):
         return Costs(Kind.MATRIX, self._matrix, rows, columns)
 
     def pair_costs(self, rows: NDArray, columns: NDArray) -> NDArray:
-        # A column is learnt once its single pairs have cost as much as the whole.
+        # Columns are learnt once their single pairs have cost twice as much as the whole.
         self._n_asked += np.bincount(columns, minlength=len(self._known))
-        spent = self._n_asked * self._inner.paired_work
-        self._learn(
-            np.flatnonzero((spent > len(self._matrix) * self.pair_work) & ~self._known)
-        )
+        spent = self._n_asked * self._inner.paired_work / (2 * len(self._matrix))
+        due = np.flatnonzero((spent > self.pair_work) & ~self._known)
+        if len(due) and spent[due].mean() > self._inner.subset(None, due).column_work:
+            self._learn(due)
         costs, is_known = np.empty(len(rows)), self._known[columns]
         costs[is_known] = self._matrix[rows[is_known], columns[is_known]]
         costs[~is_known] = self._inner.paired(rows[~is_known], columns[~is_known])
