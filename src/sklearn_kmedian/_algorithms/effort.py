@@ -60,17 +60,14 @@ def least_jury(code_work: float, k: int) -> int:
 
 def effort_for(problem: Problem, k: int) -> Effort:
     source, n = problem.source.plain(), problem.n_clients
-    if (
-        source.prunes
-    ):  # in few dimensions, medoid steps find all that the summary missed
+    if source.prunes:  # medoid steps then find all that the summary missed
         return Effort(0, 0, 0, 0, 0, False, medoid_steps=3)
     work, boost = source.code_work, min(max(_THOROUGH_ROWS / n, 1) ** 2, _MOST_BOOST)
     # Wide rows get more pairs too: their good centres are rarer, and all else is slower.
     n_pairs = _ROUND_PAIRS * max(boost, min(work**0.5 / 1.3, _MOST_BOOST))
     n_pairs = min(n_pairs, n * _ROUND_WORK_PER_ROW / work, n * problem.n_candidates / 8)
-    n_kept = min(
-        n_pairs, memory.cache_bytes() / 3.2
-    )  # two bytes each, and room to round up
+    # The codes take two bytes each, and their number may be rounded up by half.
+    n_kept = min(n_pairs, memory.cache_bytes() / 3.2)
     shortlist = max(n_kept / n, min(n_kept**0.5 / 6, 1000), min(12 * k, 2000), 4 * k)
     n_clients = max(n_kept / shortlist, summary_size(problem, k))
     n_clients = n if n < 1.5 * n_clients else n_clients

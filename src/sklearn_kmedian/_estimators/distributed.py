@@ -166,9 +166,12 @@ class BlockFit:
         parts = self._map(
             blocks.propose_hubs, lambda number: (*shared, [self._seed, number])
         )
-        hubs = _reduced(parts, partial(blocks.best_rows, 4 * k + 2000)).compute()
-        is_new = ~np.isin(self._indices(hubs), self._indices(centers))
-        pool = blocks.joined([centers, hubs.take(is_new)])
+        hubs = _reduced(parts, partial(blocks.best_rows, 4 * k + 2000))
+        # Hubs can crowd into a few clusters, so each cluster's own best join them.
+        seed = [self._seed, _MAX_PASSES]
+        hubs, local = dask.compute(hubs, self._proposals(centers, summary, seed))
+        pool = blocks.joined([centers, hubs, *local])
+        pool = pool.take(np.sort(np.unique(self._indices(pool), return_index=True)[1]))
         params = self._plain.get_params(deep=False)
         search = KMedianLocalSearch(
             **{name: params[name] for name in ("metric", "metric_params", "n_jobs")}
@@ -184,6 +187,14 @@ class BlockFit:
             summary.points, sample_weight=summary.values
         ).medoid_indices_
         return pool.take(chosen), np.isin(chosen, np.flatnonzero(is_fixed))
+
+    def _proposals(self, centers: Rows, summary: Rows, seed: list[int]) -> Any:
+        """Return, lazily, the rows of all blocks that serve each cluster best."""
+        shared = [
+            dask.delayed(each, traverse=False) for each in (centers.points, summary)
+        ]
+        parts = self._map(blocks.propose, lambda number: (*shared, [*seed, number]))
+        return _reduced(parts, blocks.merge_proposals)
 
     def _sites(self) -> Rows:
         return blocks.read_block(self._plain, self._model.candidates, None, -1)
@@ -204,14 +215,10 @@ class BlockFit:
                 )
             ]
         else:
-            shared = [
-                dask.delayed(each, traverse=False) for each in (centers.points, summary)
-            ]
-            parts = self._map(blocks.propose, lambda number: (*shared, [*seed, number]))
             # The blocks' best crowd around the summary's optimum. Its own best lie
             # farther apart, and so cover the true one.
             own = blocks.propose(plain, summary, centers.points, summary, seed)
-            rivals = [own, _reduced(parts, blocks.merge_proposals).compute()]
+            rivals = [own, self._proposals(centers, summary, seed).compute()]
         options = [
             blocks.joined(
                 [centers.take(np.array([c]))]
