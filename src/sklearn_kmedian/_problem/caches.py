@@ -11,9 +11,9 @@ from .._kernels.pairs import fill_cheapest
 from . import memory
 from .backends import FunctionSource, MatrixSource, PointSource, SquaredSource
 from .control import Control
-from .neighbors import Neighbors
+from .neighbors import Lists, Neighbors
 from .sketch import SCAN_WORK, CodeStore, Sketch
-from .source import Source, matrix_view
+from .source import TILE_WORK, Source, matrix_view
 
 # In the units of `Source.pair_work`.
 _SLOW_PAIR_WORK = 13  # above this, reading a stored cost beats computing it
@@ -91,7 +91,7 @@ class CachedSource(Source):
 
     def tile_pairs(self) -> int:
         if self._known[self.columns].all():
-            return 2**28
+            return TILE_WORK // 4
         return min(self._inner.tile_pairs(), memory.tile_entries())
 
 
@@ -263,7 +263,7 @@ class FilteredSource(Source):
 
     def lists_within(
         self, radii: NDArray, max_pairs: int, control: Control | None
-    ) -> Iterator[tuple[NDArray, NDArray, NDArray] | None]:
+    ) -> Iterator[Lists | None]:
         for tile, lists in self._list_tiles(radii, control):
             if lists is None:
                 yield from tile._direct().lists_within(radii, max_pairs, control)

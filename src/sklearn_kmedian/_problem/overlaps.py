@@ -14,7 +14,7 @@ from .._kernels.overlaps import BitPairs, Formula, Index, SparsePairs, SparseRow
 from .._kernels.scale import Scale
 from . import memory
 from .checks import are_costs, check_costs
-from .embedding import over_rows
+from .embedding import dense, over_rows
 from .source import TILE_WORK, Source, evenly_spaced, matrix_view
 
 BOOLEAN_FORMULAS = {
@@ -108,7 +108,9 @@ class IndexedSource(OverlapSource):
 
 
 def _row_batches(points: NDArray) -> Any:
-    return gen_batches(len(points), max(1, memory.tile_entries() // points.shape[1]))
+    return gen_batches(
+        points.shape[0], max(1, memory.tile_entries() // points.shape[1])
+    )
 
 
 def is_boolean(points: Any) -> bool:
@@ -126,9 +128,8 @@ def packed_bits(points: Any) -> NDArray:
     """Return the rows as bytes, a bit per feature, padded to whole 256-bit words."""
     n, width = points.shape
     packed = np.zeros((n, -(-width // 256) * 32), np.uint8)
-    for rows in gen_batches(n, max(1, memory.tile_entries() // width)):
-        part = points[rows].toarray() if sparse.issparse(points) else points[rows]
-        packed[rows, : -(-width // 8)] = np.packbits(part != 0, axis=1)
+    for rows in _row_batches(points):
+        packed[rows, : -(-width // 8)] = np.packbits(dense(points[rows]) != 0, axis=1)
     return packed
 
 
