@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.linalg import block_diag
 from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.spatial.distance import squareform
+from scipy.spatial.distance import cdist, squareform
 from sklearn.base import clone
 
 from sklearn_kmedian import (
@@ -200,6 +200,42 @@ def random_costs(rng, n, m):
     return 10 ** rng.uniform(-6, 6, (n, m))
 
 
+def random_graph(rng, n):
+    """Chains, junctions, loops and edges of length 0; one-way or not, connected or not."""
+    lengths = np.full((n, n), np.inf)
+    path, n_more = rng.permutation(n), int(n * rng.choice([0.1, 0.5, 2]))
+    tails = np.append(path[:-1], rng.integers(n, size=n_more))
+    heads = np.append(path[1:], rng.integers(n, size=n_more))
+    lengths[tails, heads] = rng.integers(0, 4, len(tails)) + rng.choice([0, 1]) * rng.random(
+        len(tails)
+    )
+    lengths[rng.random((n, n)) < rng.choice([0, 0.15])] = np.inf
+    two_way = rng.random((n, n)) < rng.choice([0.5, 1, 1])
+    return allowed_pairs(np.where(two_way, np.minimum(lengths, lengths.T), lengths))
+
+
+def allowed_pairs(costs):
+    """The finite entries as a sparse matrix, zeros included."""
+    places = tuple(part.astype(np.int32) for part in np.nonzero(np.isfinite(costs)))
+    return sparse.csr_array((costs[places], places), costs.shape)
+
+
+def streets(side, seed=0):
+    """A square grid of two-way streets."""
+    nodes = np.arange(side * side).reshape(side, side)
+    tails, heads = np.append(nodes[:, :-1], nodes[:-1]), np.append(nodes[:, 1:], nodes[1:])
+    lengths = np.random.default_rng(seed).uniform(0.5, 1.5, len(tails))
+    one_way = sparse.csr_array((lengths, (tails, heads)), (side * side, side * side))
+    return one_way + one_way.T
+
+
+def cut_off(seed, n_clients=1500, n_sites=150, longest=19):
+    """Costs in the plane with a longest allowed trip, and weights."""
+    rng = np.random.default_rng(seed)
+    costs = 100 * cdist(rng.random((n_clients, 2)), rng.random((n_sites, 2)))
+    return np.where(costs > longest, np.inf, costs), rng.integers(1, 500, n_clients)
+
+
 def awkward_points(rng, n, width):
     """Rows with a large offset, tight far clusters, near copies, or a far outlier."""
     X = rng.normal(size=(n, width)) * 10 ** rng.uniform(-rng.choice([0, 6]), 0, width)
@@ -254,7 +290,7 @@ def orlib(public_data, number):
 
 def public_objects():
     """Everything that the package exports, by its public path."""
-    names = ["", ".compat", ".dask", ".datasets", ".metrics", ".plotting"]
+    names = ["", ".compat", ".dask", ".datasets", ".metrics", ".plotting", ".tables"]
     modules = [import_module(f"sklearn_kmedian{name}") for name in names]
     return {
         f"{module.__name__}.{name}": getattr(module, name)

@@ -95,3 +95,4 @@ if __name__ == "__main__":
     store("KMedian-gower", KMedian(3, metric="gower"), X)
     distances = pd.DataFrame(cdist(X, X), range(101, 115), range(101, 115))
     store("KMedian-labelled", KMedian(3, metric="precomputed"), distances.iloc[:, ::-1])
+    store("KMedian-graph", KMedian(3, metric="graph"), sparse.csr_array(cdist(X, X)))

@@ -1,6 +1,6 @@
 """k-median (k-medoids, p-median) clustering for scikit-learn."""
 
-from . import compat, datasets, metrics, plotting
+from . import compat, datasets, metrics, plotting, tables
 from ._estimators.charikar_li import CharikarLiRounding
 from ._estimators.exact import KMedianExact
 from ._estimators.facility_location import FacilityLocation
@@ -40,4 +40,5 @@ __all__ = [
     "lower_bound",
     "metrics",
     "plotting",
+    "tables",
 ]

@@ -103,7 +103,7 @@ class _StandIn(BaseKMedian):
         return initial_centers(init, k, task, may_sample=True)
 
     def _rows_nearest_init(self, task: Task) -> NDArray:
-        if task.metric == "cost_matrix":
+        if task.metric in ("cost_matrix", "graph"):
             raise ValueError("An array as init holds rows of X, which are no centres here.")
         # The rows of a square matrix serve as the samples' coordinates.
         is_matrix = task.sites is None

@@ -23,6 +23,7 @@ from ._distributed.block_steps import dense_block
 from ._distributed.reading import as_rows, as_weighted_rows, guarded
 from ._estimators.base import BaseKMedian
 from ._estimators.docstrings import shared_entries
+from ._estimators.full_service import full_service
 from ._estimators.kmedian import KMedian
 from ._inputs.parameters import check_count, make_generator
 from ._inputs.points import check_candidate_names, check_metric, is_matrix_metric
@@ -30,6 +31,7 @@ from ._inputs.reduction import sorted_rows
 from ._inputs.task import Task
 from ._problem.control import Control
 from ._problem.problem import Solution
+from ._problem.rules import Cardinality
 
 __all__ = ["DaskKMedian"]
 
@@ -98,6 +100,7 @@ class DaskKMedian(BaseKMedian):
         k = task.check_n_clusters(self.n_clusters)
         problem = task.build_problem(k)
         start = kmedoids_plusplus(problem, k, task.rng)
+        start = full_service(task, problem, Cardinality(k), start)
         return solve_kmedian(problem, start, task.rng, task.control, tol=1e-4, certify=False)
 
     def _fit(self, X: Any, sample_weight: ArrayLike | None) -> None:

@@ -61,7 +61,7 @@ def medoid_silhouette_score(
     """
     model = KMedian(metric=metric, metric_params=metric_params, candidates=candidates)
     task = model._start_task(X, sample_weight)
-    ids = check_indices(medoid_indices, "medoid_indices", np.ones(task.n_candidates, bool))
+    ids = check_indices(medoid_indices, "medoid_indices", np.ones_like(task.is_eligible))
     if not len(ids):
         raise ValueError("medoid_indices must hold at least one index.")
     model._set_centers(task, ids)

@@ -200,7 +200,7 @@ class ClusterMapDisplay(_Display):
             Where to draw the rows, if X does not have two features.
         candidate_positions : array-like of shape (n_candidates, 2), default=None
             Where to draw the candidates. By default they are at `positions`, which
-            suits the rows of the fit when those are the candidates.
+            suits a graph, and the rows of the fit when those are the candidates.
         $ax
 
         Returns
@@ -211,7 +211,7 @@ class ClusterMapDisplay(_Display):
         labels = estimator.predict(X)
         if positions is None:
             if estimator.cluster_centers_ is None:
-                raise ValueError("A matrix of costs has no coordinates; give positions.")
+                raise ValueError("A matrix or a graph has no coordinates; give positions.")
             points, centers = _positions(X), _positions(estimator.cluster_centers_)
             if estimator.metric == "haversine":
                 points, centers = (np.degrees(points[:, ::-1]), np.degrees(centers[:, ::-1]))
@@ -221,7 +221,8 @@ class ClusterMapDisplay(_Display):
             candidate_positions, "candidate_positions", *estimator._candidate_labels(X)
         )
         if candidate_positions is None:
-            if estimator.metric == "cost_matrix" or estimator.candidates is not None:
+            has_own = estimator.candidates is not None and estimator.metric != "graph"
+            if estimator.metric == "cost_matrix" or has_own:
                 raise ValueError("The candidates are not the rows; give candidate_positions.")
             candidate_positions = positions
         centers = _positions(candidate_positions)[estimator.medoid_indices_]

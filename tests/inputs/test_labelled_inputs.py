@@ -209,7 +209,7 @@ def pairs(client="from_id", site="to_id"):
 
 
 def test_a_list_of_pairs(way_in):
-    with pytest.warns(UserWarning, match="list of pairs.*DataFrame.pivot"):
+    with pytest.warns(UserWarning, match="list of pairs.*costs_from_pairs"):
         way_in(pairs(), metric="cost_matrix")
 
 
@@ -240,7 +240,7 @@ def test_ids_among_the_costs():
     model.fit(D6.set_axis([f"to_site_id_{name}" for name in NAMES], axis=1))
     with pytest.warns(UserWarning, match="'from_id' of X looks like ids"):
         model.fit(wide.reset_index())
-    with pytest.raises(ValueError, match="'from_id' holds 'a'.*set_index.*pivot"):
+    with pytest.raises(ValueError, match="'from_id' holds 'a'.*set_index.*costs_from_pairs"):
         model.fit(pairs().assign(from_id=list("aabcc")))
 
 

@@ -5,6 +5,7 @@ from . import memory
 from .cached import SLOW_PAIR_WORK, CachedSource
 from .filtered import FilteredSource, is_quick
 from .function import FunctionSource
+from .listed import ListedSource
 from .points import PointSource
 from .sketch import CodeStore
 from .source import Source
@@ -14,6 +15,8 @@ from .squared import SquaredSource
 def accelerated(source: Source) -> Source:
     """Prepare a source for many passes, within the memory for caches."""
     source, n_bytes = source.plain(), memory.cache_bytes()
+    if isinstance(source, ListedSource):
+        source = source.prepared()
     pairs = source.n_clients * source.n_candidates
     if source.prunes or isinstance(source, CachedSource):
         return source
@@ -35,6 +38,8 @@ def for_one_pass(source: Source) -> Source:
 
 def squared(source: Source) -> Source:
     plain = source.plain()
+    if isinstance(plain, ListedSource):
+        return accelerated(plain.squared())
     if isinstance(plain, PointSource) and plain.kind == Kind.EUCLIDEAN:
         twin = plain.subset()
         twin.kind = Kind.SQEUCLIDEAN

@@ -43,7 +43,7 @@ class FilteredSource(Source):
     def has_sketch(self) -> bool:
         return not is_quick(self._direct())
 
-    def rough_block(self, clients: NDArray, candidates: NDArray) -> NDArray:
+    def rough_block(self, clients: NDArray, candidates: NDArray, radii: NDArray) -> NDArray:
         is_slow = self.pair_work > SLOW_PAIR_WORK and self.has_sketch
         return (self._sketch() if is_slow else self._direct()).block(clients, candidates)
 

@@ -2,11 +2,13 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.utils import gen_batches
 
 from .._kernels.costs import Costs, Kind, grain_of
 from .._kernels.encoding import encode
 from .._kernels.rows import paired_entries
 from .._kernels.scale import Scale
+from . import memory
 from .checks import LARGEST, are_costs
 from .source import TILE_WORK, Source
 
@@ -65,3 +67,18 @@ class MatrixSource(Source):
     def grain(self) -> float:
         matrix = self._matrix
         return grain_of(matrix.T if matrix.flags.f_contiguous else matrix)
+
+    def dearest(self) -> NDArray:
+        """Return each row's highest finite cost, or 0."""
+        matrix = self._matrix
+        parts = gen_batches(len(matrix), max(1, memory.tile_entries() // matrix.shape[1]))
+        return np.concatenate(
+            [np.max(matrix[p], axis=1, where=matrix[p] < np.inf, initial=0) for p in parts],
+            dtype=np.float64,
+        )
+
+    def penalized(self, penalties: NDArray) -> "MatrixSource":
+        """Return a copy with a finite cost for each row's forbidden pairs."""
+        fits = penalties.max() < 1e38 and penalties.min() > 1e-37
+        ceilings = penalties.astype(self._matrix.dtype if fits else np.float64)[:, None]
+        return MatrixSource(np.minimum(self._matrix, ceilings, order="C"))

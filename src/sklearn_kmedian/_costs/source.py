@@ -7,6 +7,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from .._kernels import passes
 from .._kernels.costs import Costs, Kind
@@ -42,6 +43,8 @@ class Source(ABC):
     passes: Any = passes
     #: Whether a pass skips distant pairs, and so costs little more than its result.
     prunes = False
+    #: Whether a candidate's near clients come all at once, while single costs are dear.
+    lists_pairs = False
     #: The work for one cost in a pass.
     pair_work = 0.2
     #: How many clients or candidates a view should copy at most.
@@ -97,9 +100,30 @@ class Source(ABC):
     def has_sketch(self) -> bool:
         return False
 
-    def rough_block(self, clients: NDArray, candidates: NDArray) -> NDArray:
-        """Return `block`, or the sketch's if that is at hand."""
+    def pass_work(self, k: int) -> float:
+        """Return the work for one of the passes of a search for k centres."""
+        share = min(1, 4 / k) if self.prunes else 1
+        return self.n_clients * self.n_candidates * share * self.search_work
+
+    def block_below(self, clients: NDArray, candidates: NDArray, radii: NDArray) -> NDArray:
+        """Return `block`, in which costs beyond the clients' radii may be overstated."""
         return self.block(clients, candidates)
+
+    def rough_block(self, clients: NDArray, candidates: NDArray, radii: NDArray) -> NDArray:
+        """Return `block_below`, or the sketch's costs if those are at hand."""
+        return self.block_below(clients, candidates, radii)
+
+    def local_order(self, rows: NDArray) -> NDArray:
+        """Return an order for some clients that keeps those of a candidate together."""
+        return np.arange(len(rows))
+
+    def stored_lists(self) -> Neighbors | None:
+        """Return the lists of all candidates out to the penalties, if they are at hand."""
+        return None
+
+    def between_candidates(self) -> "Source | None":
+        """Return a source whose clients stand at the candidates, if that comes free."""
+        return None
 
     def sketch(self, control: Deadline | None = None) -> "Source":
         """Return costs that are quicker to scan, and equal to these or a hair below."""
@@ -209,7 +233,7 @@ class Source(ABC):
         return places, costs
 
     def totals(self, weights: NDArray, control: Deadline | None = None) -> NDArray:
-        """Return the cost of serving everyone from each candidate."""
+        """Return the cost of serving everyone from each candidate. A matrix must be finite."""
         tiles = self.column_tiles(control)
         return np.concatenate([self.passes.totals(view, weights) for view in tiles])
 
@@ -269,6 +293,20 @@ class Source(ABC):
             lists = self.passes.pairs_within(view, radii, max_pairs)
             yield lists
             max_pairs -= len(lists[1])
+
+    def allowed_rows(
+        self, penalties: NDArray, weights: NDArray, are_all_needed: bool
+    ) -> Iterator[tuple[Any, NDArray]]:
+        """Yield sparse rows of flags for the costs below the penalties, and their weights.
+
+        One row may stand for equal ones. If `are_all_needed`, those that contain another
+        may be left out.
+        """
+        step = 1 + memory.tile_entries() // self.n_candidates
+        for start in range(0, self.n_clients, step):
+            clients = np.arange(start, min(start + step, self.n_clients))
+            is_allowed = self.block(clients) < penalties[clients, None]
+            yield sparse.csr_array(is_allowed), weights[clients]
 
     def row_tiles(self) -> Iterator[tuple[slice, Any]]:
         if self.n_candidates:

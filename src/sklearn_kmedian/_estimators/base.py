@@ -21,16 +21,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._costs import memory
 from .._costs.acceleration import for_one_pass
-from .._costs.matrix import MatrixSource
 from .._costs.metric import Metric, point_source
 from .._costs.metric_scales import fit_parameters
 from .._costs.source import Source
 from .._inputs import gower, points
 from .._inputs.containers import in_memory
+from .._inputs.forbidden import allowed_pairs_of, require_reachable, require_served
 from .._inputs.frame_labels import column_labels, row_labels
-from .._inputs.matrices import check_matrix, require_reachable
+from .._inputs.matrices import check_matrix, stored_source
 from .._inputs.parameters import check_count, check_number, check_weights
 from .._inputs.reduction import sorted_rows
+from .._inputs.sparse_costs import check_nodes
 from .._inputs.table_reading import read_table
 from .._inputs.task import Task
 from .._kernels.crowding import start_watching
@@ -40,6 +41,10 @@ from .._problem.problem import Solution
 #: Stored in every pickle. To change what a fitted estimator holds, beyond adding an
 #: attribute with a default on the class, raise it and convert in `__setstate__`.
 _PICKLE_FORMAT = 1
+_MISSED_COVER = (
+    "This method of {} does not look for centres that serve all clients. KMedian and "
+    'method="auto" find them if there are any, or tell how many it takes.'
+)
 
 
 class BaseKMedian(
@@ -83,12 +88,14 @@ class BaseKMedian(
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
             Points, or costs if `metric` is ``"precomputed"`` or ``"cost_matrix"``.
-            With ``"gower"``, a mixed table; with a callable, any sequence of objects.
+            With ``"graph"``, the edges' lengths; with ``"gower"``, a mixed table; with
+            a callable, any sequence of objects.
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), default=None
             Non-negative weights; an integer weight equals repeating the row. Where
-            the rows are the candidates, one of weight zero cannot be a centre.
+            the rows are the candidates, one of weight zero cannot be a centre, except
+            in a graph.
 
         Returns
         -------
@@ -146,7 +153,7 @@ class BaseKMedian(
             points.warn_if_similarity(
                 self.metric, self._metric_params, X, may_fail=sites is not X
             )
-        return Task(
+        task = Task(
             X,
             weights,
             sites,
@@ -160,6 +167,9 @@ class BaseKMedian(
             site_table,
             self._candidate_labels(given),
         )
+        if self.metric == "graph":
+            task.settle_graph(self.candidates)
+        return task
 
     def _start_clock(self) -> Control:
         max_time = None if "max_time" in self._lacks else self.max_time
@@ -177,6 +187,8 @@ class BaseKMedian(
         """Return the candidates' labels, if any, and where the user finds them."""
         if self.metric == "cost_matrix":
             return column_labels(X), "X.columns"
+        if self.metric == "graph":
+            return None, ""
         if self.candidates is not None:
             return row_labels(self.candidates), "candidates.index"
         if self.metric == "precomputed" and row_labels(X) is None:
@@ -186,7 +198,7 @@ class BaseKMedian(
     def _publish(self, task: Task, solution: Solution) -> None:
         """Set the fitted attributes."""
         costs = self._measure(task, solution.centers)
-        require_served(costs, task.weights, "The fit found no centres that serve all")
+        require_served(costs, task.weights, _MISSED_COVER.format(type(self).__name__))
         if self._has_bound:
             self._set_bound(solution.lower_bound, self._objective())
         task.control.report(
@@ -262,7 +274,7 @@ class BaseKMedian(
     def _sources_to(self, X: Any, ids: NDArray, centers: Any) -> Iterator[tuple[slice, Source]]:
         """Yield the costs from checked rows to some centres, a batch at a time."""
         if centers is None:
-            yield slice(None), MatrixSource(X).subset(None, ids)
+            yield slice(None), stored_source(X, self._metric).subset(None, ids)
             return
         width = 128 if sparse.issparse(X) or X.ndim != 2 else X.shape[1]
         for rows in gen_batches(X.shape[0], max(1, memory.tile_entries() // width)):
@@ -272,11 +284,50 @@ class BaseKMedian(
             yield rows, for_one_pass(source)
 
     def _assign(self, X: Any) -> tuple[NDArray, NDArray]:
-        """Return the nearest centre of each checked row, and the cost there."""
+        """Return the nearest centre of each checked row or -1, and the cost there."""
         labels, costs = np.empty(X.shape[0], np.intp), np.empty(X.shape[0])
         for rows, source in self._sources_to_centers(X):
             labels[rows], costs[rows] = (part[:, 0] for part in source.nearest(None))
-        return np.maximum(labels, 0), costs
+        return labels, costs
+
+    def _without_outliers(
+        self, labels: NDArray, costs: NDArray, weights: NDArray
+    ) -> tuple[NDArray, NDArray]:
+        """Return the labels with -1 for outliers, and the weights that are served."""
+        return labels, weights
+
+    def _closed_candidates(self, X: Any, weights: NDArray) -> tuple[Source, NDArray]:
+        """Return the costs from checked rows to all candidates, and who else could open."""
+        metric, centers = self._metric, np.asarray(self.medoid_indices_)
+        source: Source
+        if metric == "cost_matrix" and not sparse.issparse(X) and X.max() == np.inf:
+            source = allowed_pairs_of(X, most=1)
+        elif points.is_matrix_metric(metric):
+            source = stored_source(X, metric)
+        else:
+            sites = X
+            if self.candidates is not None:
+                sites = points.read_points(
+                    self.candidates, "candidates", metric, self._metric_params
+                )
+                sites = gower.encode(sites, self._metric_params) if metric == "gower" else sites
+            source = point_source(X, sites, metric, self._metric_params, self.n_jobs)
+        pool = np.arange(source.n_candidates)
+        if metric == "graph" and self.candidates is not None:
+            pool = check_nodes(self.candidates, len(pool))
+        elif metric not in ("graph", "cost_matrix") and self.candidates is None:
+            pool = pool[weights > 0] if len(weights) == len(pool) else pool
+            if metric != "precomputed" and not self._are_centers_among(X):
+                return source, pool
+        return source, np.setdiff1d(pool, centers)
+
+    def _are_centers_among(self, X: Any) -> bool:
+        """Return whether `medoid_indices_` are the centres' rows in these points too."""
+        centers = np.asarray(self.medoid_indices_)
+        if centers.max() >= X.shape[0]:
+            return False
+        costs = np.vstack([each.block() for _, each in self._sources_to_centers(X[centers])])
+        return bool((costs.diagonal() <= 1e-9 * costs.mean()).all())
 
     def predict(self, X: Any) -> NDArray:
         """Return the nearest centre of each row, the lowest label on ties.
@@ -284,12 +335,13 @@ class BaseKMedian(
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n_queries, n_features)
-            New points, or their costs to all the candidates of the fit.
+            New points, their costs to all the candidates of the fit, or a graph on the
+            nodes of the fit.
 
         Returns
         -------
         labels : ndarray of shape (n_queries,)
-            Places in `medoid_indices_`.
+            Places in `medoid_indices_`; -1 for a node of a graph that reaches no centre.
         """
         X = self._check_new_rows(X)
         labels, costs = self._assign(X)
@@ -297,10 +349,11 @@ class BaseKMedian(
         return labels
 
     def _require_all_served(self, X: Any, costs: NDArray) -> None:
-        weights = np.ones(len(costs))
+        # Only weights could tell a graph's clients from its stray nodes.
         if np.isinf(costs).any() and self.metric == "cost_matrix":
-            require_reachable(X, weights)
-        require_served(costs, weights, "The centres do not serve all")
+            weights = np.ones(len(costs))
+            require_reachable(stored_source(X, self.metric), weights)
+            require_served(costs, weights, "Fit on these rows too, or allow them more sites.")
 
     def transform(self, X: Any) -> NDArray:
         """Return the distance from each row to each centre.
@@ -308,7 +361,8 @@ class BaseKMedian(
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n_queries, n_features)
-            New points, or their costs to all the candidates of the fit.
+            New points, their costs to all the candidates of the fit, or a graph on the
+            nodes of the fit.
 
         Returns
         -------
@@ -340,7 +394,8 @@ class BaseKMedian(
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n_queries, n_features)
-            New points, or their costs to all the candidates of the fit.
+            New points, their costs to all the candidates of the fit, or a graph on the
+            nodes of the fit.
         y : None
             Ignored.
         sample_weight : array-like of shape (n_queries,), default=None
@@ -363,7 +418,7 @@ class BaseKMedian(
         is_matrix = points.is_matrix_metric(self.metric)
         tags.input_tags.pairwise = is_matrix and self.metric == "precomputed"
         tags.input_tags.positive_only = is_matrix
-        tags.input_tags.sparse = not is_matrix and self.metric != "gower"
+        tags.input_tags.sparse = self.metric not in ("precomputed", "gower")
         tags.input_tags.allow_nan = self.metric in ("nan_euclidean", "gower")
         tags.input_tags.string = self.metric == "gower"
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
@@ -390,14 +445,3 @@ class BaseKMedian(
 
 def weighted_sum(costs: NDArray, weights: NDArray) -> float:
     return float(np.sum(weights * np.where(weights > 0, costs, 0)))
-
-
-def require_served(costs: NDArray, weights: NDArray, what: str) -> None:
-    unserved = np.flatnonzero(np.isinf(costs) & (weights > 0))
-    if len(unserved):
-        raise ValueError(
-            f"{what} clients: client {unserved[0]} is left unserved, with an infinite "
-            f"cost at every centre ({len(unserved)} in all). Allow more centres, or "
-            "give it a finite cost at more candidates. The papers' methods can miss a "
-            'cover that KMedianExact or method="auto" finds.'
-        )

@@ -26,14 +26,17 @@ default="k-medoids++"
             A name that :func:`~sklearn.metrics.pairwise_distances` knows, or a function
             ``metric(sample, centre)``. With ``"precomputed"``, X is a square matrix of
             distances. With ``"cost_matrix"``, ``X[j, i]`` is the cost of serving client
-            j from candidate i, and ``inf`` forbids the pair. With ``"gower"``, X is a
-            table of numbers, dates, categories and gaps.
+            j from candidate i; ``inf``, or no entry in a sparse matrix, forbids the pair.
+            With ``"graph"``, the sparse ``X[u, v]`` is the length of the edge from node u
+            to v, and costs are shortest paths. With ``"gower"``, X is a table of
+            numbers, dates, categories and gaps.
         metric_params : dict, default=None
             Keyword arguments for the metric; for ``"gower"``, the columns' ``weights``
             and which are ``categorical``. Values derived from the data are fixed at
             `fit`.
         candidates : array-like of shape (n_candidates, n_features), default=None
-            The points at which centres may stand, if these are not the rows of X.
+            The points at which centres may stand, if these are not the rows of X. For a
+            graph, a list of node numbers.
     """,
     "fixed_centers": """
         fixed_centers : array-like of int, default=None
@@ -67,7 +70,8 @@ default="k-medoids++"
     """,
     "scored_rows": """
         X : {array-like, sparse matrix} of shape (n_queries, n_features)
-            New points, or their costs to all the candidates of the fit.
+            New points, their costs to all the candidates of the fit, or a graph on the
+            nodes of the fit.
         y : None
             Ignored.
         sample_weight : array-like of shape (n_queries,), default=None
@@ -103,11 +107,12 @@ default="k-medoids++"
     """,
     "attributes": """
         medoid_indices_ : ndarray of shape (n_clusters,)
-            The centres, as rows of X, rows of `candidates` or columns of the matrix.
+            The centres, as rows of X, rows of `candidates`, columns of the matrix or
+            nodes of the graph.
         cluster_centers_ : ndarray of shape (n_clusters, n_features) or None
-            The centres' coordinates; None when X is a matrix of costs.
+            The centres' coordinates; None when X is a matrix of costs or a graph.
         labels_ : ndarray of shape (n_samples,)
-            The cluster of each row.
+            The cluster of each row; -1 for one of weight zero that reaches no centre.
         inertia_ : float
             The weighted sum of the costs from the rows to their centres.
         n_features_in_ : int

@@ -14,6 +14,7 @@ from .._problem.problem import Solution
 from .._problem.rules import Cardinality
 from .base import BaseKMedian
 from .docstrings import shared_entries
+from .full_service import full_service
 
 
 @shared_entries
@@ -92,6 +93,7 @@ class KMedianExact(BaseKMedian):
         if self.max_time is None:
             problem.require_pairs(MAX_EXACT_PAIRS, "KMedianExact without max_time", "KMedian")
         start = kmedoids_plusplus(problem, k, task.rng)
+        start = full_service(task, problem, rule, start, is_exact=True)
         best = search_then_branch(
             problem, rule, start, task.rng, task.control, exact=True, tol=tol
         )

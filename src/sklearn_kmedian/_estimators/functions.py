@@ -13,7 +13,9 @@ from .._algorithms.proofs.lp_optimum import solve_kmedian_lp
 from .._algorithms.search.seeding import kmedoids_plusplus
 from .._costs.metric import Metric
 from .._inputs.parameters import check_certify, check_number, check_option
+from .._problem.rules import Cardinality
 from .docstrings import shared_entries
+from .full_service import full_service
 from .kmedian import KMedian
 
 
@@ -80,6 +82,7 @@ def lower_bound(
             return max(0.0, solve_kmedian_lp(problem, k, control).pricing.bound)
     start = kmedoids_plusplus(problem, k, task.rng)
     with task.control as control:
+        start = full_service(task, problem, Cardinality(k), start)
         found = solve_kmedian(problem, start, task.rng, control, tol=1e-6, certify=True)
     return found.lower_bound
 
@@ -157,6 +160,7 @@ def kmedian_path(
     with task.control:
         for k in sorted(set(sizes)):
             start = kmedoids_plusplus(replace(problem, fixed=centers), k, task.rng)
+            start = full_service(task, problem, Cardinality(k), start)
             solution = solve_kmedian(
                 problem, start, task.rng, task.control, tol=tol, certify=certify
             )

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._algorithms.nested.covering_level import hierarchy_through, ordering_through, serves_all
 from .._algorithms.nested.frontier import Frontier
 from .._algorithms.nested.hierarchy import (
     CLUSTER_BASE,
+    Hierarchy,
     nest_clusters,
     plaxton,
     search_hierarchy,
@@ -16,11 +18,13 @@ from .._algorithms.nested.linkage import ancestors, build_linkage
 from .._algorithms.nested.mettu_plaxton import mettu_plaxton
 from .._algorithms.nested.nesting import SOLVERS, interpolate, nested_levels
 from .._algorithms.nested.ordering_search import search_orderings
+from .._algorithms.proofs.covers import NoCover
 from .._costs.metric import Metric
 from .._inputs.parameters import check_option
 from .._inputs.task import Task
 from .._problem.problem import Problem
 from .docstrings import shared_entries
+from .full_service import cover_clock, least_size
 from .nested_base import BaseNested
 
 
@@ -129,6 +133,8 @@ class HierarchicalKMedian(BaseNested):
     ) -> NDArray:
         if frontier is not None and self.method == "auto":
             tree = search_hierarchy(problem, frontier, search_orderings(problem, frontier))
+            if not serves_all(problem, tree, min(self.n_clusters, size)):
+                tree = self._serving_tree(task, problem, size)
         elif self.solver == "mettu-plaxton":
             tree = plaxton(
                 problem, mettu_plaxton(problem, size, task.control, task.between_clients())
@@ -144,6 +150,18 @@ class HierarchicalKMedian(BaseNested):
         self.parents_ = tree.parents
         return tree.ordering
 
+    def _serving_tree(self, task: Task, problem: Problem, size: int) -> Hierarchy:
+        ordering = ordering_through(problem, self._cover(task, problem), size, task.rng)
+        k = min(self.n_clusters, size)
+        try:
+            return hierarchy_through(problem, ordering, k, task.rng, cover_clock(task))
+        except NoCover as found:
+            raise ValueError(
+                f"{k} centres can serve every client, but a hierarchy moves its {size} finest "
+                "clusters whole, so that some client is left unserved. The least number that "
+                f"serves those is {least_size(found)}. Raise n_clusters, or lower max_clusters."
+            ) from None
+
     def _measure_all(self, task: Task) -> None:
         size, n_distinct = len(self.ordering_), len(self.parents_)
         self._finest = np.empty(task.X.shape[0], np.intp)
@@ -151,14 +169,20 @@ class HierarchicalKMedian(BaseNested):
         if size > n_distinct:  # a copy of a point hangs under that point
             copies = task.sites[self.ordering_[n_distinct:]]
             self.parents_[n_distinct:] = super()._follow(copies, n_distinct)[0]
-        self.inertias_ = np.zeros(size)
+        self.inertias_, stranded = np.zeros(size), [np.empty((2, 0), np.intp)]
         for rows, block in self._blocks(task.X, size):
-            self._finest[rows] = block.argmin(axis=1)
-            counted = np.flatnonzero(task.weights[rows] > 0)
-            labels, weights = self._finest[rows[counted]], task.weights[rows[counted]]
+            labels = self._finest[rows] = block.argmin(axis=1)
+            weights, everyone = task.weights[rows], np.arange(len(rows))
+            is_new = np.ones(len(rows), bool)
             for k in range(size, 0, -1):
+                is_new |= labels == k
                 labels[labels == k] = self.parents_[k % size]
-                self.inertias_[k - 1] += np.sum(weights * block[counted, labels])
+                costs = block[everyone, labels]
+                self.inertias_[k - 1] += np.sum(weights[weights > 0] * costs[weights > 0])
+                if (is_new := is_new & np.isinf(costs)).any():
+                    stranded.append(np.array([rows[is_new], labels[is_new]]))
+                    is_new[:] = False
+        self._stranded = np.hstack(stranded)
         self.linkage_ = build_linkage(self._finest, self.parents_, self.inertias_)
         self.children_ = self.linkage_[:, :2].astype(np.intp)
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._algorithms.nested.covering_level import ordering_through
 from .._algorithms.nested.frontier import Frontier
 from .._algorithms.nested.mettu_plaxton import mettu_plaxton
 from .._algorithms.nested.nesting import SOLVERS, interpolate, nested_levels
@@ -105,19 +106,24 @@ class IncrementalKMedian(BaseNested):
         self, task: Task, problem: Problem, size: int, frontier: Frontier | None
     ) -> NDArray:
         if frontier is not None and self.method == "auto":
-            return search_orderings(problem, frontier)[0]
+            order = search_orderings(problem, frontier)[0]
+            if len(problem.left_out(order[: self.n_clusters])):
+                return ordering_through(problem, self._cover(task, problem), size, task.rng)
+            return order
         if self.method == "mettu-plaxton":
             return mettu_plaxton(problem, size, task.control, task.between_clients())
         levels = nested_levels(problem, size, self.solver, task.rng, task.control)
         return interpolate(problem, levels)[:size]
 
     def _measure_all(self, task: Task) -> None:
-        self.inertias_, changes = np.zeros(len(self.ordering_)), []
+        self.inertias_, changes, stranded = np.zeros(len(self.ordering_)), [], []
         for rows, block in self._blocks(task.X, len(self.ordering_)):
             paid, weights = np.minimum.accumulate(block, axis=1), task.weights[rows]
             self.inertias_ += (weights[weights > 0, None] * paid[weights > 0]).sum(axis=0)
             row, place = np.nonzero(paid[:, 1:] < paid[:, :-1])
             changes.append((rows[row], place + 1))
+            stranded.append(np.outer([1, 0], rows[np.isinf(block[:, 0])]))
+        self._stranded = np.hstack(stranded)
         # A row changes its centre about log k times, so every level fits in little room.
         self._changed_rows, self._changed_to = map(np.concatenate, zip(*changes, strict=True))
         self._n_rows = task.X.shape[0]

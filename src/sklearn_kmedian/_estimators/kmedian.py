@@ -11,8 +11,10 @@ from .._inputs.init import check_init, initial_centers
 from .._inputs.parameters import check_certify, check_count, check_number
 from .._inputs.task import Task
 from .._problem.problem import Solution
+from .._problem.rules import Cardinality
 from .base import BaseKMedian
 from .docstrings import shared_entries
+from .full_service import full_service
 
 
 @shared_entries
@@ -112,6 +114,7 @@ class KMedian(BaseKMedian):
             max_iter = check_count(self.max_iter, "max_iter")
         problem = task.build_problem(k, check_init(self.init, k, task))
         start = initial_centers(self.init, k, task, may_sample=True)
+        start = full_service(task, problem, Cardinality(k), start)
         solution = solve_kmedian(
             problem, start, task.rng, task.control, tol=tol, max_iter=max_iter, certify=certify
         )

@@ -15,6 +15,7 @@ from .._problem.problem import Solution
 from .._problem.rules import Cardinality
 from .base import BaseKMedian
 from .docstrings import shared_entries
+from .full_service import full_service
 from .shared_methods import auto_or_exact, start_for_rounding
 
 
@@ -118,6 +119,7 @@ class KnapsackMedian(BaseKMedian):
             known = start_for_rounding(task, problem, rule, start)
             best = round_knapsack(problem, rule, known, task.rng, task.untimed)
         else:  # at one price for all, the budget is a number of centres
+            start = full_service(task, problem, rule, start, is_exact=method == "exact")
             best = auto_or_exact(
                 task,
                 problem,

@@ -145,6 +145,7 @@ class MatroidMedian(BaseKMedian):
             return problem, oracle
         groups, quotas, labels = check_quotas(self.groups, self.quotas, task.n_candidates)
         task.check_order(self.groups, "groups")
+        groups = task.by_index(groups)
         counts = np.bincount(groups[task.fixed], minlength=len(quotas))
         if (counts > quotas).any():
             group = np.argmax(counts > quotas)

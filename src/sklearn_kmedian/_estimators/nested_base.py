@@ -11,11 +11,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._algorithms.nested.frontier import Frontier, trace_frontier
 from .._algorithms.nested.ordering_search import MAX_ENTRIES
+from .._algorithms.search.seeding import kmedoids_plusplus
 from .._costs import memory
 from .._inputs.parameters import check_certify, check_count
 from .._inputs.task import Task
 from .._problem.problem import Problem, Solution
+from .._problem.rules import Cardinality
 from .base import BaseKMedian
+from .full_service import full_service
 
 
 class BaseNested(BaseKMedian):
@@ -24,6 +27,8 @@ class BaseNested(BaseKMedian):
     max_clusters: int | None
     method: str
     certify: bool | str
+    #: Rows, each with a label that it takes at some level though the pair is forbidden.
+    _stranded: NDArray = np.empty((2, 0), np.intp)
 
     @abstractmethod
     def _check_method(self) -> None:
@@ -37,10 +42,16 @@ class BaseNested(BaseKMedian):
 
     @abstractmethod
     def _measure_all(self, task: Task) -> None:
-        """Set `inertias_`, and what `_labels_at` needs, from all the user's rows."""
+        """Set `inertias_`, `_stranded` and what `_labels_at` needs, from all the rows."""
 
     @abstractmethod
     def _labels_at(self, k: int) -> NDArray: ...
+
+    def _cover(self, task: Task, problem: Problem) -> NDArray:
+        """Return `n_clusters` centres that serve every client, or raise."""
+        k = min(self.n_clusters, problem.n_candidates)
+        start = kmedoids_plusplus(problem, k, task.rng)
+        return full_service(task, problem, Cardinality(k), start)
 
     def _solve(self, task: Task) -> Solution:
         k = task.check_n_clusters(self.n_clusters)
@@ -57,6 +68,8 @@ class BaseNested(BaseKMedian):
             )
         problem = task.build_problem(1)
         size, frontier = min(length, problem.n_candidates), None
+        if self.method == "auto" and problem.penalties is not None:
+            self._cover(task, problem)  # so that too few centres are told at once
         if self.method == "auto" or certify is True:
             frontier = trace_frontier(
                 problem, size, task.rng, task.control, tight=certify is True
@@ -75,7 +88,7 @@ class BaseNested(BaseKMedian):
         self._set_centers(task, self.ordering_[: self.n_clusters])
         self._measure_all(task)
         self.lower_bounds_ = np.clip(self.lower_bounds_, 0, self.inertias_)
-        self.labels_ = self._labels_at(self.n_clusters)
+        self.labels_ = self.labels_at(self.n_clusters)
         self.inertia_ = float(self.inertias_[self.n_clusters - 1])
         return self._follow(task.X, self.n_clusters)[1]
 
@@ -95,7 +108,11 @@ class BaseNested(BaseKMedian):
         return labels, costs
 
     def _assign(self, X: Any) -> tuple[NDArray, NDArray]:
-        return self._follow(X, len(self.medoid_indices_))
+        return self._assign_at(X, len(self.medoid_indices_))
+
+    def _assign_at(self, X: Any, k: int) -> tuple[NDArray, NDArray]:
+        labels, costs = self._follow(X, k)
+        return np.where(costs < np.inf, labels, -1), costs
 
     def _check_level(self, k: Any) -> int:
         check_is_fitted(self)
@@ -119,7 +136,12 @@ class BaseNested(BaseKMedian):
         labels : ndarray of shape (n_samples,)
             Places in `ordering_`.
         """
-        return self._labels_at(self._check_level(n_clusters))
+        labels, (rows, forbidden) = (
+            self._labels_at(self._check_level(n_clusters)),
+            self._stranded,
+        )
+        labels[rows[labels[rows] == forbidden]] = -1
+        return labels
 
     def predict(self, X: Any, n_clusters: int | None = None) -> NDArray:
         """Return the cluster of each row, for any number of centres.
@@ -138,6 +160,6 @@ class BaseNested(BaseKMedian):
         """
         X = self._check_new_rows(X)
         k = len(self.medoid_indices_) if n_clusters is None else self._check_level(n_clusters)
-        labels, costs = self._follow(X, k)
+        labels, costs = self._assign_at(X, k)
         self._require_all_served(X, costs)
         return labels

@@ -13,7 +13,6 @@ from .._algorithms.large.full_or_sampled import solve_kmedian
 from .._algorithms.roundings.constrained_rounding import require_guessable, round_with_outliers
 from .._algorithms.search.seeding import fill_at_random, kmedoids_plusplus
 from .._algorithms.search.swap_search import swap_search
-from .._costs.acceleration import squared
 from .._costs.metric import Metric
 from .._inputs.parameters import check_count, check_number, check_option
 from .._inputs.task import Task
@@ -22,6 +21,7 @@ from .._problem.problem import Solution, served_weights
 from .._problem.rules import Cardinality
 from .base import BaseKMedian, weighted_sum
 from .docstrings import shared_entries
+from .full_service import full_service
 from .shared_methods import auto_or_exact, start_for_rounding
 
 
@@ -146,7 +146,7 @@ class RobustKMedian(BaseKMedian):
             if not task.has_infinite or not dropped:
                 return best
             # A forbidden pair is priced for `sliver` of weight. Less than that can pay.
-            costs = task.X[:, task.reduction.candidate_ids[best.centers]].min(axis=1)
+            costs = task.stored.nearest(task.reduction.candidate_ids[best.centers])[1][:, 0]
             forbidden = served_weights(costs, weights, dropped)[np.isinf(costs)].sum()
             if not 0 < forbidden < sliver:
                 return best
@@ -157,7 +157,7 @@ class RobustKMedian(BaseKMedian):
     ) -> Solution:
         power = self._power
         plain = task.build_problem(k, power=power, outlier_weight=dropped, least_served=sliver)
-        problem = plain if power == 1 else replace(plain, source=squared(plain.source))
+        problem = plain if power == 1 else plain.squared()
         rule, start = Cardinality(k), kmedoids_plusplus(problem, k, task.rng)
         if method == "local-search":
             return swap_search(problem, start, task.rng, task.control)
@@ -169,6 +169,7 @@ class RobustKMedian(BaseKMedian):
                 problem, plain, power, known, extra, task.rng, task.untimed
             )
         if method == "auto" and is_large(problem, k):
+            start = full_service(task, problem, rule, start)
             return solve_kmedian(problem, start, task.rng, task.control, tol=0)
         best = auto_or_exact(task, problem, rule, start, method)
         return replace(best, centers=fill_at_random(problem, best.centers, k, task.rng))
@@ -195,10 +196,16 @@ class RobustKMedian(BaseKMedian):
         served = served_weights(distances, task.weights, self._outlier_weight(task.weights))
         self.inertia_ = weighted_sum(distances**self._power, served)
         self.outlier_threshold_ = float(distances[served > 0].max(initial=0))
-        is_beyond = distances > self.outlier_threshold_
-        self.outlier_mask_ = np.where(task.weights > 0, served == 0, is_beyond)
-        self.labels_[self.outlier_mask_] = -1
+        self.labels_ = self._without_outliers(self.labels_, distances, task.weights)[0]
+        self.outlier_mask_ = (self.labels_ < 0) & (served == 0)
         return np.where(self.outlier_mask_, 0, distances)
+
+    def _without_outliers(
+        self, labels: NDArray, costs: NDArray, weights: NDArray
+    ) -> tuple[NDArray, NDArray]:
+        served = served_weights(costs, weights, self._outlier_weight(weights))
+        is_outlier = np.where(weights > 0, served == 0, costs > self.outlier_threshold_)
+        return np.where(is_outlier, -1, labels), served
 
     def predict(self, X: Any) -> NDArray:
         """Return the nearest centre of each row, or -1 beyond `outlier_threshold_`.

@@ -11,6 +11,7 @@ from .._problem.control import Control
 from .._problem.duals import Goal
 from .._problem.problem import Problem, Solution
 from .._problem.rules import Rule
+from .full_service import full_service
 
 
 def auto_or_exact(
@@ -21,6 +22,7 @@ def auto_or_exact(
         problem.require_pairs(
             MAX_EXACT_PAIRS, 'method="exact" without max_time', 'method="auto"'
         )
+    start = full_service(task, problem, rule, start, is_exact=method == "exact")
     return search_then_branch(
         problem, rule, start, task.rng, task.control, exact=method == "exact"
     )
@@ -29,5 +31,5 @@ def auto_or_exact(
 def start_for_rounding(task: Task, problem: Problem, rule: Rule, start: NDArray) -> NDArray:
     """Return good allowed centres, from which a rounding's LP and guesses start."""
     problem.require_pairs(MAX_LP_PAIRS, 'method="iterative-rounding"', 'method="auto"')
-    goal = Goal(problem, rule, 0.01)
+    start, goal = full_service(task, problem, rule, start), Goal(problem, rule, 0.01)
     return GuidedSearch(problem, rule, start, goal, task.rng, Control()).run(2).centers

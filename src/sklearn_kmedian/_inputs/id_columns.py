@@ -7,10 +7,7 @@ from numpy.typing import NDArray
 
 from .frame_labels import words_in
 
-PIVOT = (
-    "Turn such a list into a matrix with pandas.DataFrame.pivot(index=client, "
-    "columns=site, values=cost), then .fillna(numpy.inf) for the missing pairs."
-)
+FROM_PAIRS = "Turn such a list into a matrix with sklearn_kmedian.tables.costs_from_pairs."
 _ORIGINS = {"from", "origin", "orig", "source", "src", "start", "client", "customer", *"oui"}
 _TARGETS = {"to", "destination", "dest", "dst", "target", "end", "site", "facility", *"dvj"}
 _TARGETS |= {"warehouse"}
@@ -37,7 +34,7 @@ def warn_about_ids(labels: list, matrix: NDArray) -> None:
         if is_named or len(ids) == 2 or _lists_pairs(*matrix.T[:3]):
             warnings.warn(
                 "X looks like a list of pairs, but each of its columns will count as a "
-                f"site, the ids too. {PIVOT}",
+                f"site, the ids too. {FROM_PAIRS}",
                 UserWarning,
                 stacklevel=2,
             )

@@ -12,7 +12,7 @@ from .._algorithms.search.greedy import forward_greedy
 from .._algorithms.search.seeding import fill_at_random, kmedoids_plusplus
 from .._algorithms.search.swap_search import needs_sketch
 from .._problem.control import OutOfTime
-from .parameters import check_indices, check_option
+from .parameters import check_option
 from .task import Task
 
 
@@ -21,7 +21,7 @@ def check_init(init: Any, k: int, task: Task) -> NDArray | None:
     if isinstance(init, str) or init is None:
         check_option(init, "init", ("k-medoids++", "build", "random"))
         return None
-    indices = check_indices(init, "init", task.is_eligible)
+    indices = task.check_centers(init, "init")
     if len(indices) != k:
         raise ValueError(f"init has {len(indices)} entries, but n_clusters={k}.")
     missing = np.setdiff1d(task.fixed, indices)

@@ -6,22 +6,37 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from sklearn.utils import gen_batches
 
-from .._costs import memory
 from .._costs.checks import are_costs, checked_costs, few_rows
+from .._costs.graph import GraphSource
+from .._costs.matrix import MatrixSource
+from .._costs.stored_pairs import PairSource
 from .containers import FLOATS, read_numbers
 from .frame_labels import check_columns, column_labels, match_columns_to_rows
-from .id_columns import PIVOT, warn_about_ids
+from .id_columns import FROM_PAIRS, warn_about_ids
+from .sparse_costs import check_graph, check_pairs
+
+Stored = MatrixSource | PairSource | GraphSource
+
+
+def stored_source(X: Any, metric: str) -> Stored:
+    """Return the costs in a checked matrix or graph."""
+    if metric == "graph":
+        return GraphSource(X)
+    return PairSource(X) if sparse.issparse(X) else MatrixSource(X)
 
 
 def check_matrix(
     estimator: Any, X: Any, metric: str, *, reset: bool, may_wait: bool = False
-) -> tuple[NDArray, bool | None]:
-    """Return X as a float matrix, uncopied if it is one, and whether it has inf.
+) -> tuple[Any, bool | None]:
+    """Return X as a float matrix, uncopied if it is one, and whether it forbids pairs.
 
     With `may_wait` that can be None: the entries are then the caller's to check.
     """
+    if metric == "graph" or (metric == "cost_matrix" and sparse.issparse(X)):
+        pairs = check_graph(X, reset=reset) if metric == "graph" else check_pairs(X, metric)
+        check_columns(estimator, pairs, reset=reset, are_sites=True)
+        return pairs, pairs.nnz < pairs.shape[0] * pairs.shape[1]
     matrix = _read_matrix(X, metric, reset)
     is_square = matrix.shape[0] == matrix.shape[1]
     if reset and not (is_square and metric == "precomputed"):
@@ -49,10 +64,11 @@ def _read_matrix(X: Any, metric: str, reset: bool) -> NDArray:
     if sparse.issparse(X):
         raise TypeError(
             f"metric={metric!r} needs every distance, so it takes no sparse matrix: "
-            "missing entries would be read as 0. Pass a dense array; with "
-            'metric="cost_matrix", inf marks a pair that cannot be used.'
+            "missing entries would be read as 0. Pass a dense array. If they are pairs "
+            'that cannot be used, use metric="cost_matrix"; if X holds the edges of a '
+            'network, metric="graph".'
         )
-    advice = f"Ids belong in the index: use set_index. Is this a list of pairs? {PIVOT}"
+    advice = f"Ids belong in the index: use set_index. Is this a list of pairs? {FROM_PAIRS}"
     matrix = read_numbers(X, "X", advice, dtype=FLOATS, ensure_2d=not reset)
     if matrix.ndim != 2:
         raise ValueError(
@@ -110,21 +126,3 @@ def _is_lower_triangular(matrix: NDArray) -> bool:
         return False
     # Points that are not all alike have at least this many distances.
     return sum(n_filled(matrix[row, :row]) for row in range(n)) >= n - 1
-
-
-def require_reachable(
-    matrix: NDArray, weights: NDArray, n_outliers: float = 0, only_warn: bool = False
-) -> None:
-    """Raise if the clients whose costs are all infinite outweigh the outliers."""
-    batches = gen_batches(len(matrix), max(1, memory.tile_entries() // matrix.shape[1]))
-    least = np.concatenate([matrix[rows].min(axis=1) for rows in batches])
-    cut_off = np.flatnonzero(np.isinf(least) & (weights > 0))
-    if (weight := weights[cut_off].sum()) > n_outliers * (1 + 1e-13):
-        message = (
-            f"No site reaches some clients: client {cut_off[0]} is left unserved by any "
-            f"centres, as all its costs are inf ({len(cut_off)} such in all). Drop those "
-            f"rows, or use RobustKMedian with n_outliers for their weight of {weight:g}."
-        )
-        if not only_warn:
-            raise ValueError(message)
-        warnings.warn(message, UserWarning, stacklevel=2)

@@ -12,6 +12,11 @@ from .._costs.checks import LARGEST
 from .containers import as_vector, check_container, in_memory, read_numbers
 from .frame_labels import row_labels, warn_if_reordered
 
+_WEIGHTLESS = (
+    "has weight zero and so cannot be a centre; give it a weight, or pass the sites as "
+    "candidates or as a cost matrix"
+)
+
 
 def check_count(value: Any, name: str, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
@@ -47,7 +52,9 @@ def check_certify(value: Any) -> bool | str:
     return value if isinstance(value, str) else bool(value)
 
 
-def check_indices(value: Any, name: str, is_eligible: NDArray) -> NDArray:
+def check_indices(
+    value: Any, name: str, is_eligible: NDArray, ineligible: str = _WEIGHTLESS
+) -> NDArray:
     """Return distinct indices of candidates, or raise naming the entry at fault."""
     check_container(value, name)
     entries = np.array([] if value is None else value, dtype=object)
@@ -75,10 +82,7 @@ def check_indices(value: Any, name: str, is_eligible: NDArray) -> NDArray:
         elif index in seen:
             fault = "is listed twice"
         elif not is_eligible[index]:
-            fault = (
-                "has weight zero and so cannot be a centre; give it a weight, or pass "
-                "the sites as candidates or as a cost matrix"
-            )
+            fault = ineligible
         else:
             seen.add(index)
             continue

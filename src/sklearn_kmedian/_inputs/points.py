@@ -21,7 +21,7 @@ from .containers import FLOATS, check_container, has_coordinates, in_memory, rea
 from .frame_labels import check_columns, column_labels, compare_columns, words_in
 from .table_reading import read_table
 
-MATRIX_METRICS = ("precomputed", "cost_matrix")
+MATRIX_METRICS = ("precomputed", "cost_matrix", "graph")
 _N_PROBED = 8  # rows on which a function is tried out
 
 
@@ -34,7 +34,13 @@ def check_metric(metric: Any, params: Any, candidates: Any) -> None:
         raise ValueError(f"metric must be a name or a function; got {metric!r}.")
     if params is not None and not isinstance(params, dict):
         raise ValueError(f"metric_params must be a dict or None; got {params!r}.")
-    if is_matrix_metric(metric) and (params or candidates is not None):
+    if metric == "graph":
+        if params:
+            raise ValueError(
+                'metric="graph" takes no metric_params. X[u, v] is the edge from u to v, so '
+                "a road that runs both ways is stored twice."
+            )
+    elif is_matrix_metric(metric) and (params or candidates is not None):
         raise ValueError(
             f"With metric={metric!r} the columns of X are the candidates and its "
             "entries the costs, so candidates and metric_params must be None."

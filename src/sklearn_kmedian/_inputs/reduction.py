@@ -13,9 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._costs import memory
 from .._costs.acceleration import accelerated
-from .._costs.matrix import MatrixSource
 from .._costs.points import PointSource
 from .._costs.source import Source
 from .._kernels.sorting import kd_order, sort_rows
@@ -42,29 +40,35 @@ def reduce_input(
     *,
     client_points: Any,
     candidate_points: Any,
+    is_eligible: NDArray,
     clients_are_candidates: bool,
     fixed: NDArray,
     named: NDArray,
     min_candidates: int,
 ) -> Reduction:
-    """Build the Problem. The points are None for a matrix.
+    """Build the Problem. The points are None for a matrix or a graph.
 
     Copies of a candidate are dropped, but for those in `fixed` or `named` and as
     many as it takes to leave `min_candidates`.
     """
     spatial = source if isinstance(source, PointSource) and source.prunes else None
     rows = np.flatnonzero(weights > 0)
+    rows = rows[source.local_order(rows)]
     client_ids, client_of_row = _distinct(
         client_points, rows, len(weights), spatial.clients if spatial else None
     )
     merged_weights = np.bincount(client_of_row[rows], weights[rows], len(client_ids))
 
     if clients_are_candidates:
-        candidate_ids, group_of = client_ids.copy(), client_of_row
+        others = np.flatnonzero(is_eligible & (weights == 0))  # nodes without demand
+        candidate_ids, group_of = np.append(client_ids, others), client_of_row
+        group_of[others] = len(client_ids) + np.arange(len(others))
     else:
-        columns = np.arange(source.n_candidates)
         candidate_ids, group_of = _distinct(
-            candidate_points, columns, len(columns), spatial.candidates if spatial else None
+            candidate_points,
+            np.flatnonzero(is_eligible),
+            len(is_eligible),
+            spatial.candidates if spatial else None,
         )
     named = np.union1d(fixed, named)
     if len(named):
@@ -138,25 +142,3 @@ def _sparse_keys(points: Any) -> list[bytes]:
     text, end = key.tobytes(), (2**61).to_bytes(8, "big")
     cuts = (16 * np.searchsorted(stored, points.indptr)).tolist()
     return [text[start:stop] + end for start, stop in itertools.pairwise(cuts)]
-
-
-def penalized_matrix(
-    matrix: NDArray, weights: NDArray, other_costs: float, power: int, least_served: float
-) -> Source:
-    """Return a copy in which one forbidden pair costs more than any full service."""
-    step = max(1, memory.tile_entries() // matrix.shape[1])
-    parts = [slice(start, start + step) for start in range(0, len(matrix), step)]
-    dearest = np.concatenate(
-        [np.max(matrix[p], axis=1, where=matrix[p] < np.inf, initial=0) for p in parts]
-    )
-    dearest = dearest.astype(np.float64)
-    ceiling = 2 * (np.sum(weights * dearest**power) + other_costs) or weights.max()
-    served = np.minimum(np.where(weights > 0, weights, weights.max()), least_served)
-    penalties = (ceiling / served) ** (1 / power)
-    penalties = np.maximum(penalties, dearest)
-    # Penalties of few bits keep whole costs whole, and so let a bound be rounded up.
-    fractions, exponents = np.frexp(penalties)
-    penalties = np.ldexp(np.ceil(8 * fractions), exponents - 3)
-    fits = penalties.max() < 1e38 and penalties.min() > 1e-37
-    dtype = matrix.dtype if fits else np.float64
-    return MatrixSource(np.minimum(matrix, penalties.astype(dtype)[:, None], order="C"))

@@ -17,15 +17,6 @@ cdef double NOISE = 1e-12
 cdef class RuledSearch(SwapSearch):
     """`terms` is a MoveTerms. `cost` leaves out the outliers and the opening costs."""
 
-    cdef const double[::1] opening_costs, sizes
-    cdef const Py_ssize_t[::1] groups, quotas
-    cdef double budget, outlier_weight
-    cdef double threshold  # the dearest cost that is served
-    cdef double[::1] capped_loss, options
-    cdef double[:, ::1] scratch
-    cdef object permits
-    cdef bint has_oracle
-
     def __init__(self, lists, weights, fallback, fixed, terms, double outlier_weight):
         super().__init__(lists, weights, fallback, fixed)
         self.opening_costs, self.sizes, self.budget = terms[:3]

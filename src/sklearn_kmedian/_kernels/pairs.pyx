@@ -115,8 +115,11 @@ def pairs_within(Costs costs, const double[::1] radii, Py_ssize_t max_pairs):
         free(found)
 
 
-def fill_cheapest(lists, Py_ssize_t[:, ::1] index, double[:, ::1] cost):
-    """Insert the listed pairs into each client's sorted rows, the lowest index on ties."""
+def fill_cheapest(lists, Py_ssize_t[:, ::1] index, double[:, ::1] cost, Py_ssize_t first=0):
+    """Insert the listed pairs into each client's sorted rows, the lowest index on ties.
+
+    The first list has the index `first`.
+    """
     cdef const Py_ssize_t[::1] starts = lists[0]
     cdef const int32_t[::1] clients = lists[1]
     cdef const double[::1] costs = lists[2]
@@ -131,7 +134,7 @@ def fill_cheapest(lists, Py_ssize_t[:, ::1] index, double[:, ::1] cost):
                     cost[client, place] = cost[client, place - 1]
                     index[client, place] = index[client, place - 1]
                     place -= 1
-                cost[client, place], index[client, place] = costs[at], column
+                cost[client, place], index[client, place] = costs[at], first + column
 
 
 def merge_pairs(old, new, const Py_ssize_t[::1] new_clients, const double[::1] radii):

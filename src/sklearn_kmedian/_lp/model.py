@@ -1,6 +1,7 @@
 """A HiGHS model whose every status is checked, and which obeys the clock and Ctrl-C."""
 
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ _OPTIONS = {
     "mip_feasibility_tolerance": 1e-9,
 }
 _SMALLEST_ENTRY = 2e-9
+#: Whether an integer solve may stop, given its best objective, its bound and its nodes.
+IsEnough = Callable[[float, float, int], bool]
 
 
 class SolverError(RuntimeError):
@@ -41,9 +44,17 @@ class Model:
         self._stop = stop = threading.Event()
         for name, value in _OPTIONS.items():
             self._call("setOptionValue", name, value)
+        self._goals: list[IsEnough] = []
+        goals = self._goals
+
+        def interrupt_branching(event: Any) -> None:
+            now = event.data_out
+            state = now.mip_primal_bound, now.mip_dual_bound, now.mip_node_count
+            event.interrupt(stop.is_set() or any(is_met(*state) for is_met in goals))
+
         # HiGHS remembers the flag between runs, so it is written every time.
-        for callback in (self._highs.cbSimplexInterrupt, self._highs.cbMipInterrupt):
-            callback.subscribe(lambda event: event.interrupt(stop.is_set()))
+        self._highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(stop.is_set()))
+        self._highs.cbMipInterrupt.subscribe(interrupt_branching)
 
     def _call(self, method: str, *arguments: Any) -> None:
         if getattr(self._highs, method)(*arguments) != self._api.HighsStatus.kOk:
@@ -86,10 +97,13 @@ class Model:
         """Give the next integer solve a start. Any change to the model discards it."""
         self._call("setSolution", len(columns), columns.astype(np.int32), values)
 
-    def solve(self) -> None:
-        """Solve to optimality, or raise OutOfTime, Infeasible or SolverError."""
+    def solve(self, is_enough: IsEnough | None = None) -> None:
+        """Solve to optimality or far enough, or raise OutOfTime, Infeasible or SolverError."""
         statuses = self._api.HighsModelStatus
+        self._goals[:] = [] if is_enough is None else [is_enough]
         status = self._run()
+        if status == statuses.kInterrupt and is_enough is not None:
+            return
         if status not in (statuses.kOptimal, statuses.kTimeLimit, statuses.kInfeasible):
             self._call("clearSolver")  # a warm basis can be too ill-conditioned to finish
             status = self._run()

@@ -18,6 +18,7 @@ class Control:
 
     def __init__(self, max_time: float | None = None, verbose: int = 0) -> None:
         self._deadline = math.inf if max_time is None else time.monotonic() + max_time
+        self.has_limit = max_time is not None
         self._verbose = verbose
         self._bar: Any = None
         self._is_muted = False
@@ -37,6 +38,12 @@ class Control:
     def without_deadline(self) -> Self:
         other = copy.copy(self)
         other._deadline = math.inf
+        return other
+
+    def within(self, seconds: float) -> Self:
+        """Return a clock that runs out in so many seconds, or with this one."""
+        other = copy.copy(self)
+        other._deadline = min(self._deadline, time.monotonic() + seconds)
         return other
 
     def muted(self) -> Self:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from .._costs.acceleration import squared
 from .._costs.source import Source
 from .control import Control
 
@@ -45,6 +46,8 @@ class Problem:
     clients_are_candidates: bool = False
     #: How much of the weight may go unserved.
     outlier_weight: float = 0.0
+    #: If pairs are forbidden, what each client pays for one: more than any full service.
+    penalties: NDArray | None = None
 
     @property
     def n_clients(self) -> int:
@@ -74,6 +77,14 @@ class Problem:
     def cost(self, centers: NDArray) -> float:
         return self.total(self.client_costs(centers))
 
+    def left_out(self, centers: NDArray) -> NDArray:
+        """Return the clients, outliers aside, that have only forbidden pairs with these."""
+        if self.penalties is None:
+            return no_indices()
+        is_cut_off = self.client_costs(centers) >= self.penalties
+        served = served_weights(1.0 * is_cut_off, self.weights, self.outlier_weight)
+        return np.flatnonzero(is_cut_off & (served > 0))
+
     @cached_property
     def least_costs(self) -> NDArray:
         """For each client, a cost that no candidate undercuts."""
@@ -94,6 +105,10 @@ class Problem:
         """Return the problem on its source's sketch, or itself if there is none."""
         sketch = self.source.sketch(control)
         return self if sketch is self.source else replace(self, source=sketch)
+
+    def squared(self) -> "Problem":
+        penalties = None if self.penalties is None else self.penalties**2
+        return replace(self, source=squared(self.source), penalties=penalties)
 
     def closed(self, centers: NDArray) -> NDArray:
         """Return the candidates that are not among `centers`."""

@@ -15,6 +15,8 @@ _WORK_PER_CLIENT = 1e4  # of the bound's steps
 _SUMMARY_WORK = 6e8
 _SUMMARY_ROWS = 4000
 _ROWS_PER_CENTER = 20
+# On a graph a candidate costs a search, whether the clients are many or few.
+_SUMMARY_STEPS, _LEAST_SUMMARY_SITES = 5e7, 200
 
 # Screening, and then swapping, each read so many pairs in a round...
 _ROUND_PAIRS = 2e7
@@ -40,9 +42,10 @@ class Effort(NamedTuple):
 def is_large(problem: Problem, k: int) -> bool:
     """Return whether passes over all pairs would take too long to pay."""
     n, source = problem.n_clients, problem.source
-    share = min(1, 4 / k) if source.prunes else 1
-    work = n * (problem.n_candidates * share * source.search_work + _WORK_PER_CLIENT)
-    return work > _FULL_SEARCH_WORK and n > 2 * summary_size(problem, k)
+    work = source.pass_work(k) + n * _WORK_PER_CLIENT
+    # The searches on a graph take their time from the candidates, however few the clients.
+    size = max(n, problem.n_candidates) if source.lists_pairs else n
+    return work > _FULL_SEARCH_WORK and size > 2 * summary_size(problem, k)
 
 
 def summary_size(problem: Problem, k: int) -> int:
@@ -51,6 +54,14 @@ def summary_size(problem: Problem, k: int) -> int:
         affordable = (_SUMMARY_WORK / problem.source.plain().code_work) ** 0.5
         size = min(int(affordable), _SUMMARY_ROWS)
     return max(size, _ROWS_PER_CENTER * k)
+
+
+def most_candidates(problem: Problem, size: int, k: int) -> int:
+    """Return how many candidates a summary of `size` clients may have."""
+    if not problem.source.lists_pairs:
+        return size
+    affordable = problem.n_candidates * _SUMMARY_STEPS / problem.source.pass_work(k)
+    return max(int(affordable), _ROWS_PER_CENTER * k, _LEAST_SUMMARY_SITES)
 
 
 def least_jury(code_work: float, k: int) -> int:

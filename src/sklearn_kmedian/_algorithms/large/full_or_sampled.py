@@ -9,8 +9,10 @@ from ..._problem.control import Control
 from ..._problem.duals import Goal
 from ..._problem.problem import Problem, Solution
 from ..._problem.rules import Cardinality
+from ..proofs.covers import cover_nearby
 from ..proofs.guided_search import GuidedSearch
 from .effort import effort_for, is_large, summary_size
+from .nearby_swaps import swap_nearby
 from .refinement import refine
 from .screening import swap_screened
 from .summary import summarize
@@ -58,12 +60,17 @@ def _search_summary(
         summary.problem, rule, summary.places(start), goal, rng, control.muted()
     ).run(3 if max_iter in (None, np.inf) else max_iter)
     summary.problem.source.forget()
-    centers, screened = swap_screened(
-        problem, summary.candidates[found.centers], effort, rng, control
-    )
-    refined = Solution(*refine(problem, centers, effort.medoid_steps, rng, control))
+    centers, results = summary.candidates[found.centers], [Solution(start, summary.rough_cost)]
+    # The summary may have lacked the clients that are hardest to reach.
+    if problem.source.lists_pairs or len(problem.left_out(centers)):
+        centers = cover_nearby(problem, rule, centers, rng, control, otherwise=start)
+        results.append(swap_nearby(problem, centers, rng, control))
+    else:
+        centers, screened = swap_screened(problem, centers, effort, rng, control)
+        results += [
+            screened,
+            Solution(*refine(problem, centers, effort.medoid_steps, rng, control)),
+        ]
     # Steps that rest on a sample can make things worse.
-    best = min(
-        refined, screened, Solution(start, summary.rough_cost), key=lambda each: each.cost
-    )
+    best = min(reversed(results), key=lambda each: each.cost)
     return replace(best, n_iter=found.n_iter)

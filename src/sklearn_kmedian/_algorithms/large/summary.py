@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._costs.acceleration import accelerated
+from ..._costs.source import evenly_spaced
 from ..._kernels.labels import by_label
 from ..._problem.problem import Problem, places_in, served_weights
 from ..search.seeding import nearest_sites
+from .effort import most_candidates
 
 
 @dataclass(frozen=True)
@@ -79,14 +81,20 @@ def summarize(problem: Problem, rough: NDArray, size: int, rng: np.random.Genera
     """Return a small problem whose candidates include `rough`."""
     labels, paid = (part[:, 0] for part in problem.source.nearest(np.sort(rough)))
     clients, weights = sample_served(problem, labels, paid, size, rng)
-    if problem.clients_are_candidates:
+    n_candidates = most_candidates(problem, size, len(rough))
+    are_own_sites = problem.clients_are_candidates and n_candidates >= size
+    if are_own_sites:
         candidates = np.append(clients, np.setdiff1d(rough, clients))
-    elif problem.n_candidates <= size:
+    elif problem.n_candidates <= n_candidates:
         candidates = np.arange(problem.n_candidates)
     else:
-        candidates = np.union1d(nearest_sites(problem, clients), rough)
+        some = clients
+        if n_candidates < size:
+            some = clients[by_label(labels[clients], len(rough))]
+            some = some[evenly_spaced(len(some), n_candidates)]
+        candidates = np.union1d(nearest_sites(problem, some), rough)
     small = restricted(problem, clients, weights, candidates)
-    small = replace(small, clients_are_candidates=problem.clients_are_candidates)
+    small = replace(small, clients_are_candidates=are_own_sites)
     return Summary(small, clients, candidates, problem.total(paid))
 
 
@@ -99,4 +107,5 @@ def restricted(
         weights,
         places_in(candidates, problem.fixed),
         outlier_weight=problem.outlier_weight * weights.sum() / problem.weights.sum(),
+        penalties=None if problem.penalties is None else problem.penalties[clients],
     )

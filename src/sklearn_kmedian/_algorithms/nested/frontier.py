@@ -12,6 +12,7 @@ from ..._problem.control import Control
 from ..._problem.duals import Goal, bounds_for_all_k
 from ..._problem.problem import Problem, Solution
 from ..._problem.rules import Cardinality
+from ..proofs.covers import cover_nearby
 from ..proofs.guided_search import GuidedSearch
 from ..search.greedy import forward_greedy, reverse_greedy
 from ..search.seeding import kmedoids_plusplus
@@ -39,6 +40,7 @@ def trace_frontier(
     while waiting:
         for k in waiting:
             start = warm_start(problem, solutions, k, rng)
+            start = cover_nearby(problem, Cardinality(k), start, rng, Control(), start)
             search = GuidedSearch(problem, Cardinality(k), start, goal, rng, Control(), False)
             solutions[k] = search.run(None if tight else 4 if k <= 30 else 2)
             if search.ascent is not None:

@@ -78,6 +78,7 @@ class Ascent:
         worth = max(best_gain, opening_costs[centers].mean())
         self._scale = worth / np.bincount(labels, problem.weights)[labels]
         self._prices = first + np.minimum(self._scale, second - first)
+        self._first_scale, self._first_prices = self._scale, self._prices
         return first
 
     def accurate_enough(self, problem: Problem, target: float) -> Problem:
@@ -124,6 +125,8 @@ class Ascent:
         self._pace = max(pace, _LEAST_PACE)
         self._max_share = max(_SHARE_DECAY * self._max_share, _LEAST_SHARE)
         self._prices = prices / weights
+        # A client with few sites in reach may need a price far above its costs.
+        self._scale = np.maximum(self._first_scale, self._prices - self._first_prices)
         self._in_core, self.average = (
             np.zeros_like(self._in_core),
             np.zeros_like(self.average),

@@ -16,6 +16,7 @@ from ..._problem.control import Control, OutOfTime
 from ..._problem.duals import Goal, objective
 from ..._problem.problem import Problem, Solution
 from ..._problem.rules import Cardinality, Rule
+from ..search.cover_walks import CheapCovers
 from ..search.swap_search import swap_search
 from ..search.swaps_on_lists import cost_ceiling, list_ceiling
 from .ascent import Ascent, has_stalled
@@ -40,6 +41,9 @@ _MANY_PAIRS, _PATIENCE, _CUT_STARTS = 300_000, 2, 3
 _LIKELY_OPENING = 0.02
 _POOL_PER_CENTER, _POOL_EXTRA = 6, 20
 
+# Walks among the covers join in once the bound stays below this share of the cost.
+_WALK_GAP, _ROUNDS_BEFORE_WALKS = 0.995, 3
+
 
 class GuidedSearch:
     """The best solution so far, and the ascent that guides it and bounds it."""
@@ -59,6 +63,8 @@ class GuidedSearch:
         self._rng, self._control = rng, control
         self.centers = np.sort(start)
         self.ascent: Ascent | None = None
+        self._covers: CheapCovers | None = None
+        self._cost_at_listing = np.inf
         self.n_iter = self._n_fruitless = 0
         self._needs_swaps = self._has_no_choice = False
         self._counts_centers = isinstance(rule, Cardinality)
@@ -92,6 +98,7 @@ class GuidedSearch:
                 if self._has_useful_average():
                     self._search_from_average(ascent)
                     ascent = self.ascent = self._without_hopeless(ascent)
+                    self._walk_covers()
                 self._control.report(self.cost, self.bound)
                 gaps.append(self.cost - ascent.bound)
                 if max_iter is None and has_stalled(gaps, ascent):
@@ -144,6 +151,18 @@ class GuidedSearch:
         restarts = Restarts(self._problem, self._rule, lists, second, self._rng, self._control)
         has_saved = self._offer(restarts.run(self.centers, average, n_starts))
         self._n_fruitless = 0 if has_saved else self._n_fruitless + 1
+
+    def _walk_covers(self) -> None:
+        """Look for cheap covers, where the restarts leave a gap."""
+        if self.n_iter < _ROUNDS_BEFORE_WALKS or self.bound >= _WALK_GAP * self.cost:
+            return
+        if self.cost < self._cost_at_listing / 2:  # far fewer pairs may then be affordable
+            self._cost_at_listing = self.cost
+            self._covers = CheapCovers.around(
+                self._problem, self._rule, self.centers, self.bound, self._rng, self._control
+            )
+        if self._covers is not None:
+            self._offer(self._covers.walk(self._control))
 
     def _restart_sizes(self) -> tuple[int, int]:
         """Return the number of starts, and to which nearest centre the lists reach."""

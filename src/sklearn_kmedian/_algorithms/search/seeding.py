@@ -55,7 +55,7 @@ def kmedoids_plusplus(problem: Problem, k: int, rng: np.random.Generator) -> NDA
         paid[clients[is_open[sites]]] = 0  # these cannot be served any better
         clients, sites = clients[~is_open[sites]], sites[~is_open[sites]]
         thresholds = paid[clients] * rng.random(len(clients))
-        costs = source.block(clients, sites)
+        costs = source.block_below(clients, sites, paid[clients])
         opened = sites[accept_seeds(costs, thresholds, sites, wanted)]
         centers = np.concatenate([centers, opened])
     return fill_at_random(problem, centers, k, rng)

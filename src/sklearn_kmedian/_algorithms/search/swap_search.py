@@ -87,7 +87,8 @@ def pair_density(problem: Problem, radii: NDArray) -> float:
     n, m = problem.n_clients, problem.n_candidates
     # A few rows are enough, and cost little beside the pass that they help to plan.
     clients, candidates = evenly_spaced(n, min(1 + n // 16, 48)), evenly_spaced(m, 1024)
-    within = problem.source.rough_block(clients, candidates) < radii[clients, None]
+    radii = radii[clients]
+    within = problem.source.rough_block(clients, candidates, radii) < radii[:, None]
     return max(float(np.mean(within)), 1 / m)
 
 
@@ -186,6 +187,9 @@ class _Search:
         problem, source = self._problem, self._problem.source
         n, m = problem.n_clients, problem.n_candidates
         self._density = pair_density(problem, self._third)
+        stored = source.stored_lists()  # longer than needed, but they take no memory
+        if stored is not None and stored.n_pairs <= 2 * self._density * n * m:
+            return stored
         worthwhile = max(_FULL_LIST_PAIRS, 0 if source.prunes else m / _LIST_OVERHEAD)
         if source.has_sketch:
             worthwhile = _SKETCH_LIST_PAIRS
@@ -311,6 +315,8 @@ class _Search:
 
     def _widen(self, lists: Neighbors, clients: NDArray, radii: NDArray) -> None:
         """Keep the lists for the next round, reading just these clients again."""
+        is_wider = radii > lists.radii[clients]
+        clients, radii = clients[is_wider], radii[is_wider]
         if not len(clients):
             self._full_lists = lists
             return

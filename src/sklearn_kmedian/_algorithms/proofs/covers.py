@@ -1,0 +1,193 @@
+"""Centres that serve every client in spite of forbidden pairs, or proof that none do.
+
+Walks find most covers at once. HiGHS finds the rest, and does the proving. They take turns
+with growing amounts of work, so that the clock can end the search but not steer it.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._lp.cover_model import CoverModel
+from ..._lp.model import Infeasible
+from ..._problem.control import Control, OutOfTime
+from ..._problem.needs import Needs
+from ..._problem.problem import Problem
+from ..._problem.rules import MoveTerms, Rule
+from ..search.cover_walks import AnyCover
+
+_FIRST_NODES, _GROWTH = 1000, 8  # HiGHS's first turn, and the factor from turn to turn
+#: HiGHS would not finish its first LP on a longer table.
+_MOST_SOLVER_ENTRIES = 10**6
+#: Once it is clear that a budget is too small, the least that would do gets so long.
+_SECONDS_FOR_LEAST = 10.0
+_TOLERANCE = 1e-7  # of HiGHS's bound, as a share
+
+
+@dataclass
+class NoCover(Exception):
+    """What is known of the least cover, by the sizes in the rule's `move_terms`."""
+
+    #: The sum of the sizes that the rule allows.
+    budget: float
+    #: No cover is smaller; inf if the rule's other limits admit none.
+    least: float = 0.0
+    #: The size of the smallest cover that was found within those limits.
+    enough: float = np.inf
+
+    @property
+    def is_proven(self) -> bool:
+        return self.least > self.budget
+
+
+def find_cover(
+    problem: Problem,
+    rule: Rule,
+    start: NDArray,
+    rng: np.random.Generator,
+    control: Control,
+    *,
+    wants_least: bool = True,
+) -> NDArray:
+    """Return allowed centres that leave nobody out, or raise NoCover."""
+    if not len(problem.left_out(start)):
+        return start
+    terms = rule.move_terms(problem.n_candidates)
+    known, centers = NoCover(terms.budget), None
+    with suppress(OutOfTime):
+        needs = Needs.of(problem, control)
+        if needs.are_met(start):  # it fell short by a rounding error
+            return start
+        centers = _CoverSearch(needs, rule, terms, known, rng).settle(
+            start, control, wants_least
+        )
+    if centers is None:
+        raise known
+    return filled(rule, centers, problem.n_candidates, rng)
+
+
+def cover_nearby(
+    problem: Problem,
+    rule: Rule,
+    start: NDArray,
+    rng: np.random.Generator,
+    control: Control,
+    otherwise: NDArray,
+) -> NDArray:
+    """Return a cover that a short walk from `start` leads to, or else `otherwise`."""
+    if not len(problem.left_out(start)):
+        return start
+    with suppress(OutOfTime):
+        needs, terms = Needs.of(problem, control), rule.move_terms(problem.n_candidates)
+        if needs.are_met(start):
+            return start
+        if needs.least_size(terms.sizes) <= terms.budget:
+            centers = AnyCover(needs, terms, rng).walk(start, terms.budget, control)
+            return otherwise if centers is None else centers
+    return otherwise
+
+
+def filled(
+    rule: Rule, centers: NDArray, n_candidates: int, rng: np.random.Generator
+) -> NDArray:
+    """Add whatever centres the rule gives for free."""
+    return rule.pick(0.1 * rng.random(n_candidates), centers)
+
+
+class _CoverSearch:
+    def __init__(
+        self,
+        needs: Needs,
+        rule: Rule,
+        terms: MoveTerms,
+        known: NoCover,
+        rng: np.random.Generator,
+    ) -> None:
+        self._needs, self._rule, self._terms = needs, rule, terms
+        self._known, self._walker = known, AnyCover(needs, terms, rng)
+        self._smallest: NDArray | None = None
+        self._model: CoverModel | None = None
+
+    def settle(self, start: NDArray, control: Control, wants_least: bool) -> NDArray | None:
+        """Return an allowed cover, or leave in `known` why there is none."""
+        known, effort = self._known, 1
+        self._raise_least(self._needs.least_size(self._terms.sizes))
+        # An oracle's rank is not the user's to raise.
+        wants_least &= self._terms.permits is None
+        while not known.is_proven:
+            control.check()
+            centers = self._walker.walk(start, known.budget, control, effort)
+            if centers is None:
+                centers = self._close_in(start, effort, control, wants_least)
+            if centers is not None:
+                return centers
+            effort *= _GROWTH
+        if wants_least and effort == 1:
+            self._close_in(start, _GROWTH, control.within(_SECONDS_FOR_LEAST), wants_least)
+        return None
+
+    def _close_in(
+        self, start: NDArray, effort: int, control: Control, wants_least: bool
+    ) -> NDArray | None:
+        """Narrow down the least size from both sides; return an allowed cover on the way."""
+        known, centers = self._known, self._smallest
+        if centers is None:
+            centers = self._walker.walk(start, np.inf, control, effort)
+        while centers is not None:
+            if self._rule.allows(centers):
+                return centers
+            self._note(centers)
+            if known.least >= known.enough or control.expired():
+                return None
+            centers = self._walker.walk(
+                centers, known.enough * (1 - _TOLERANCE), control, effort
+            )
+        if self._needs.rows.nnz > _MOST_SOLVER_ENTRIES:
+            return None
+        return self._solve(effort * _FIRST_NODES, control, wants_least)
+
+    def _raise_least(self, bound: float) -> None:
+        bound *= 1 - _TOLERANCE
+        if (self._terms.sizes % 1 == 0).all():
+            bound = math.ceil(bound)
+        self._known.least = max(self._known.least, bound)
+
+    def _note(self, centers: NDArray) -> None:
+        size = float(self._terms.sizes[centers].sum())
+        if size < self._known.enough:
+            self._smallest, self._known.enough = centers, size
+
+    def _solve(self, max_nodes: float, control: Control, wants_least: bool) -> NDArray | None:
+        """Give HiGHS a turn, and return an allowed cover if it finds one."""
+        budget, patience = self._terms.budget, control.within(_SECONDS_FOR_LEAST)
+
+        def is_enough(size: float, bound: float, n_nodes: int) -> bool:
+            if bound * (1 - _TOLERANCE) > budget:
+                return not wants_least or not patience.remaining()
+            return size <= budget or n_nodes >= max_nodes
+
+        model = self._model = self._model or CoverModel(self._needs, self._terms, control)
+        while True:
+            try:
+                centers = model.solve(self._smallest, is_enough)
+            except Infeasible:
+                self._known.least = np.inf
+                return None
+            self._raise_least(model.bound)
+            if centers is None:
+                return None
+            if self._rule.allows(centers):
+                return centers
+            if self._terms.permits is None:
+                self._note(centers)
+                if model.bound >= self._known.enough * (1 - 1e-12):  # solved to the end
+                    self._known.least = self._known.enough
+                return None
+            if self._known.is_proven or len(centers) > budget:
+                return None
+            opening = np.isin(np.arange(len(self._terms.sizes)), centers).astype(float)
+            for limit in self._rule.broken_limits(opening):
+                model.add_limit(limit)
