@@ -45,6 +45,7 @@ def csv(text, **options):
     [
         "from,to,km\n10,b,0\n2,a,1.5\n2,b,\n",
         "from,to,km\n10,b,0\n,,\n2,a,1.5\n2,b,\n,,\n",
+        "from,to,km\n 10,b,0\n , , \n2 ,a,1.5\n2,b,\n",
         "from , to, km\n10, b ,0\n2,a , 1.5 \n2,  b, \n",
         "\ufefffrom,to,km,note\r\n10,b,0,x\r\n2,a,1.5,\r\n2,b,inf,\r\n2,a,1.5,again\r\n",
     ],
@@ -168,9 +169,19 @@ def report_case(name):
 
 @pytest.mark.parametrize(
     "name",
-    "points,one centre,sites,all open,matrix,outliers,hierarchy,cut-off,pairs,graph,nodes".split(
-        ","
-    ),
+    [
+        "points",
+        "one centre",
+        "sites",
+        "all open",
+        "matrix",
+        "outliers",
+        "hierarchy",
+        "cut-off",
+        "pairs",
+        "graph",
+        "nodes",
+    ],
 )
 def test_the_report_against_trying_every_replacement(name):
     model, X, costs, candidates = report_case(name)

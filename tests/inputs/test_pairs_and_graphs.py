@@ -138,7 +138,7 @@ def test_errors_name_the_node():
     with pytest.raises(ValueError, match="No path leads from node 4 to any candidate"):
         KMedian(1, metric="graph", candidates=[0, 1]).fit(RING)
     islands = sparse.block_diag([streets(2)] * 3)
-    with pytest.raises(ValueError, match=r"that does is 3\..*node \d+ is left.*no edge leaves"):
+    with pytest.raises(ValueError, match=r"that does is 3\..*no edge leaves.*node \d+ is left"):
         KMedian(2, metric="graph").fit(islands)
 
 

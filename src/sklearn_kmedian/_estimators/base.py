@@ -353,7 +353,7 @@ class BaseKMedian(
         if np.isinf(costs).any() and self.metric == "cost_matrix":
             weights = np.ones(len(costs))
             require_reachable(stored_source(X, self.metric), weights)
-            require_served(costs, weights, "Fit on these rows too, or allow them more sites.")
+            require_served(costs, weights, "Drop such rows, or give them a weight in the fit.")
 
     def transform(self, X: Any) -> NDArray:
         """Return the distance from each row to each centre.

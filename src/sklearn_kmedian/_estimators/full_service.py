@@ -13,6 +13,10 @@ from .._problem.rules import Cardinality, Rule
 
 #: How long a method that promises no proof looks for a cover, if `max_time` is not set.
 _DEFAULT_SECONDS = 60.0
+_DEAD_ENDS = (
+    " Each part of the graph that no edge leaves needs a centre, unless its nodes are outliers "
+    "or have a sample_weight of 0; scipy.sparse.csgraph.connected_components finds the parts."
+)
 
 
 def cover_clock(task: Task) -> Control:
@@ -33,14 +37,12 @@ def full_service(
         message = _explain(found, rule) if found.is_proven else _out_of_time(found, rule)
         if found.least == np.inf and isinstance(rule, Quotas):
             message += _without_quotas(task, problem)
+        if found.is_proven and task.metric == "graph":
+            message += _DEAD_ENDS
     noun = "node" if task.metric == "graph" else "client"
-    message += f" With the first centres tried, {noun} {client} is left unserved."
-    if task.metric == "graph":
-        message += (
-            " Each part of the graph that no edge leaves needs a centre, unless its nodes have "
-            "a sample_weight of 0; scipy.sparse.csgraph.connected_components finds the parts."
-        )
-    raise ValueError(message)
+    raise ValueError(
+        f"{message} With the first centres tried, {noun} {client} is left unserved."
+    )
 
 
 def _explain(found: NoCover, rule: Rule) -> str:
@@ -54,14 +56,14 @@ def _explain(found: NoCover, rule: Rule) -> str:
         return "Too few centres: no set within the quotas serves every client."
     if isinstance(rule, Budget):
         start = f"Too few centres: budget={rule.budget:g} buys no set that serves every client"
-        return f"{start}. The least budget that does is {least_size(found)}. Raise budget."
+        return f"{start}. The least budget that does is {_span(found)}. Raise budget."
     return (
         f"Too few centres: no set of {found.budget:g} serves every client. The least number "
-        f"that does is {least_size(found)}. Raise n_clusters, or allow more pairs."
+        f"that does is {_span(found)}. Raise n_clusters, or allow more pairs."
     )
 
 
-def least_size(found: NoCover) -> str:
+def _span(found: NoCover) -> str:
     if found.least == found.enough:
         return f"{found.enough:.15g}"
     if found.enough == np.inf:
@@ -74,7 +76,7 @@ def _without_quotas(task: Task, problem: Problem) -> str:
         find_cover(problem, Cardinality(0), problem.fixed, task.rng, cover_clock(task))
     except NoCover as found:
         if found.is_proven:
-            return f" Raise them: the least number that does otherwise is {least_size(found)}."
+            return f" Raise them: the least number that does otherwise is {_span(found)}."
     return " Raise them."
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._algorithms.nested.covering_level import hierarchy_through, ordering_through, serves_all
+from .._algorithms.nested.covering_level import hierarchy_through, serves_all
 from .._algorithms.nested.frontier import Frontier
 from .._algorithms.nested.hierarchy import (
     CLUSTER_BASE,
@@ -24,7 +24,7 @@ from .._inputs.parameters import check_option
 from .._inputs.task import Task
 from .._problem.problem import Problem
 from .docstrings import shared_entries
-from .full_service import cover_clock, least_size
+from .full_service import cover_clock
 from .nested_base import BaseNested
 
 
@@ -151,15 +151,15 @@ class HierarchicalKMedian(BaseNested):
         return tree.ordering
 
     def _serving_tree(self, task: Task, problem: Problem, size: int) -> Hierarchy:
-        ordering = ordering_through(problem, self._cover(task, problem), size, task.rng)
-        k = min(self.n_clusters, size)
+        cover = self._cover(task, problem)
         try:
-            return hierarchy_through(problem, ordering, k, task.rng, cover_clock(task))
+            return hierarchy_through(problem, cover, size, task.rng, cover_clock(task))
         except NoCover as found:
+            known = f" Those tried take {found.enough:g}." if found.enough < np.inf else ""
             raise ValueError(
-                f"{k} centres can serve every client, but a hierarchy moves its {size} finest "
-                "clusters whole, so that some client is left unserved. The least number that "
-                f"serves those is {least_size(found)}. Raise n_clusters, or lower max_clusters."
+                f"{len(cover)} centres can serve every client, but a hierarchy moves its "
+                f"{size} finest clusters whole, and with any that were found a client is left "
+                f"unserved.{known} Raise n_clusters, or lower max_clusters to {len(cover)}."
             ) from None
 
     def _measure_all(self, task: Task) -> None:

@@ -1,5 +1,6 @@
 """Tables with one pair or edge in each row, as files and their readers leave them."""
 
+import re
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from .._costs.checks import LARGEST
 from .containers import check_container, in_memory
 from .frame_labels import column_labels
 from .table_reading import DATE, DURATION, Column, read_table
+
+_WHOLE = re.compile("|0|-?[1-9][0-9]*")  # or blank
 
 
 @dataclass(frozen=True)
@@ -82,7 +85,9 @@ def _find(table: Any, labels: list, role: str, name: Any) -> int:
     if places:
         raise ValueError(f"{role}={name!r} names {len(places)} columns. Rename or drop one.")
     advice = "If the file has lines above its header, skip them when you read it."
-    if name in getattr(getattr(table, "index", None), "names", ()):
+    if str(name).lower() in (str(label).strip().lower() for label in labels):
+        advice = "Mind the upper and lower case."
+    elif name in getattr(getattr(table, "index", None), "names", ()):
         advice = "It is in the index: pass table.reset_index()."
     elif len(labels) == 1:
         advice = "The file may use another separator, such as ';'. Give it when you read it."
@@ -116,7 +121,10 @@ def _factorize(column: Column) -> tuple[NDArray, list]:
                 f"The id {value} in column {column.name!r} is too long for a float, and may "
                 "have lost digits. Read the ids as text, with dtype=str."
             )
+    has_spaces = any(isinstance(value, str) and value != value.strip() for value in values)
     values = [_tidy(value) for value in values]
+    if has_spaces and all(isinstance(each, str) and _WHOLE.fullmatch(each) for each in values):
+        values = [each and int(each) for each in values]  # only the spaces made them text
     is_id = np.array([not isinstance(value, str) or value != "" for value in values], bool)
     codes = np.full(len(column.cells), -1, np.intp)
     codes[~column.is_missing] = np.where(is_id, np.cumsum(is_id) - 1, -1)[places]

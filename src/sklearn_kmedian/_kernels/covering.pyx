@@ -86,7 +86,8 @@ cdef class CoverWalk(RuledSearch):
                     self.record()
                     if not period:
                         break
-                self.move()
+                if self.n_left_out or not self.close_dearest():
+                    self.move()
                 if period and self.n_moves % period == 0:
                     self.fade(kept)
                 max_work -= self.work - before
@@ -119,11 +120,37 @@ cdef class CoverWalk(RuledSearch):
         return weight
 
     cdef void record(self) noexcept nogil:
-        if self.cost < self.best_cost:
+        cdef Py_ssize_t at
+        cdef double spent = 0
+        for at in range(self.n_open):
+            spent += self.opening_costs[self.open[at]]
+        if self.cost + spent < self.best_cost:
             self.refresh()  # without the rounding that the penalties left behind
-        if self.cost < self.best_cost:
-            self.best_cost, self.n_best = self.cost, self.n_open
+        if self.cost + spent < self.best_cost:
+            self.best_cost, self.n_best = self.cost + spent, self.n_open
             self.best_open[:self.n_open] = self.open[:self.n_open]
+
+    cdef bint close_dearest(self) noexcept nogil:
+        """Close the centre that is least worth its opening cost, if any is not."""
+        cdef Py_ssize_t at
+        cdef int32_t center, leaving = -1
+        cdef double saving, most = 0
+        for at in range(self.n_open if self.n_open > 1 else 0):
+            center = self.open[at]
+            saving = self.opening_costs[center] - self.loss[center] - self.barrier[center]
+            if saving > most and self.opening_costs[center] > 0:
+                most, leaving = saving, center
+        if leaving >= 0:
+            self.n_moves += 1
+            self.leave(leaving)
+        return leaving >= 0
+
+    cdef void leave(self, int32_t center) noexcept nogil:
+        cdef Py_ssize_t at
+        self.close_center(center)
+        self.moved_at[center] = self.n_moves
+        for at in range(self.starts[center], self.starts[center + 1]):
+            self.note_if_left_out(self.members[at])
 
     cdef void fade(self, double kept) noexcept nogil:
         cdef Py_ssize_t client
@@ -168,10 +195,7 @@ cdef class CoverWalk(RuledSearch):
             self.open_center(entering)
             self.moved_at[entering] = self.n_moves
         if leaving >= 0:
-            self.close_center(leaving)
-            self.moved_at[leaving] = self.n_moves
-            for at in range(self.starts[leaving], self.starts[leaving + 1]):
-                self.note_if_left_out(self.members[at])
+            self.leave(leaving)
         return 0
 
 

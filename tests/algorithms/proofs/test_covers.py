@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from hypothesis import given
+from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
 from scipy.sparse.csgraph import dijkstra
 from support import allowed_pairs, cut_off, n_examples, random_graph, seeds, slow_after
@@ -26,6 +27,7 @@ from sklearn_kmedian import (
 from sklearn_kmedian._algorithms.proofs import branch_and_bound, covers
 from sklearn_kmedian._algorithms.search.cover_walks import AnyCover
 from sklearn_kmedian._estimators import full_service
+from sklearn_kmedian._problem import needs
 from sklearn_kmedian.dask import DaskKMedian
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*triangle")
@@ -91,7 +93,7 @@ def check_against_enumeration(rule, method, seed):
     best = least = np.inf
     for size in range(1, m + 1):
         for centers in map(list, combinations(range(m), size)):
-            if n_fixed and centers[0] or np.bincount(groups[centers]).max() > quota:
+            if (n_fixed and centers[0]) or np.bincount(groups[centers]).max() > quota:
                 continue
             cost = trimmed(costs[:, centers].min(axis=1) ** power, weights, n_outliers)
             if cost < np.inf:
@@ -218,7 +220,7 @@ def test_a_hierarchy_says_what_its_finest_clusters_need():
     model = HierarchicalKMedian(least_cover(costs), metric="cost_matrix", random_state=0)
     with pytest.raises(ValueError, match="moves its 60 finest clusters whole") as error:
         model.fit(costs)
-    enough = int(re.search(r"those is (\d+)\.", str(error.value))[1])
+    enough = int(re.search(r"tried take (\d+)\.", str(error.value))[1])
     assert model.set_params(n_clusters=enough).fit(costs).inertia_ < np.inf
 
 
@@ -238,3 +240,49 @@ def test_a_sample_does_not_lose_the_cover(small_is_large, longest):
 def test_large_finite_costs_are_avoided_like_forbidden_ones(public_data, name, k, best):
     costs = np.loadtxt(public_data / "kochetov" / f"{name}.txt", skiprows=2)[:, 2:].T
     assert KMedian(k, metric="cost_matrix", random_state=0).fit(costs).inertia_ <= 1.1 * best
+
+
+def test_the_recipe_for_maximal_covering():
+    minutes, people = cut_off(0, 60, 12, np.inf)
+    model = KMedianExact(3, metric="cost_matrix")
+    model.fit(1.0 * (minutes > 15), sample_weight=people)
+    reached = (minutes[:, list(each)].min(axis=1) <= 15 for each in combinations(range(12), 3))
+    assert people.sum() - model.inertia_ == max(people[each].sum() for each in reached)
+
+
+def greedy_cover(is_allowed):
+    size = 0
+    while len(is_allowed):
+        is_allowed, size = is_allowed[~is_allowed[:, is_allowed.sum(axis=0).argmax()]], size + 1
+    return size
+
+
+@pytest.mark.parametrize("forbidden", [np.inf, 1e8])
+def test_dear_centres_are_few_in_spite_of_forbidden_pairs(forbidden):
+    rng = np.random.default_rng(0)
+    costs = np.where(rng.random((600, 80)).argsort() < 10, rng.random((600, 80)), forbidden)
+    model = FacilityLocation(1000, metric="cost_matrix", random_state=0).fit(costs)
+    assert model.inertia_ < 600 and model.n_clusters_ <= greedy_cover(costs < 1)
+
+
+@n_examples(150)
+@given(seeds)
+def test_a_hierarchy_with_ties_serves_all_or_says_so(seed):
+    rng = np.random.default_rng(seed)
+    costs = np.where(rng.random((10, 5)).argsort() < 2, rng.integers(0, 3, (10, 5)), np.inf)
+    k = least_cover(costs)
+    model = HierarchicalKMedian(k, max_clusters=k, metric="cost_matrix", random_state=0)
+    assert model.fit(costs).inertia_ < np.inf
+    try:
+        model.set_params(max_clusters=int(rng.integers(k, 6))).fit(costs)
+    except ValueError as error:
+        assert "finest clusters whole" in str(error)
+    else:
+        assert costs[np.arange(10), model.ordering_[model.labels_]].sum() == model.inertia_
+
+
+def test_outliers_on_a_long_one_way_street(monkeypatch):
+    monkeypatch.setattr(needs, "_MAX_ENTRIES", 2000)
+    street = sparse.eye_array(400, k=1, format="csr")
+    model = RobustKMedian(1, n_outliers=2, metric="graph", random_state=0)
+    assert model.fit(street).medoid_indices_[0] >= 397

@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._problem.control import Control
-from ..._problem.duals import Goal
+from ..._problem.duals import PROOF_TOLERANCE, Goal
 from ..._problem.problem import Problem, Solution
 from ..._problem.rules import Cardinality
 from ..proofs.covers import cover_nearby
 from ..proofs.guided_search import GuidedSearch
+from ..search.greedy import forward_greedy
 from .effort import effort_for, is_large, summary_size
 from .nearby_swaps import swap_nearby
 from .refinement import refine
@@ -35,6 +36,11 @@ def solve_kmedian(
         if certify is not True:
             return best
         start = best.centers
+    # With one centre no pass can skip a pair, and a single pass tries all there is.
+    is_alone = rule.k == 1 and problem.source.lists_pairs and not problem.outlier_weight
+    if is_alone and len(centers := forward_greedy(problem, 1, control)):
+        cost = problem.cost(centers)
+        return Solution(centers, cost, cost * (1 - PROOF_TOLERANCE) if certify else np.nan, 1)
     best = GuidedSearch(problem, rule, start, Goal(problem, rule, tol), rng, control).run(
         max_iter
     )

@@ -6,7 +6,7 @@ with growing amounts of work, so that the clock can end the search but not steer
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,17 +56,21 @@ def find_cover(
     if not len(problem.left_out(start)):
         return start
     terms = rule.move_terms(problem.n_candidates)
-    known, centers = NoCover(terms.budget), None
+    if problem.outlier_weight:  # serving all is a far smaller problem, and often possible
+        centers = cover_nearby(
+            replace(problem, outlier_weight=0), rule, start, rng, control, start
+        )
+        if not len(problem.left_out(centers)):
+            return _filled(rule, centers, problem.n_candidates, rng)
+    known, found = NoCover(terms.budget), None
     with suppress(OutOfTime):
         needs = Needs.of(problem, control)
         if needs.are_met(start):  # it fell short by a rounding error
             return start
-        centers = _CoverSearch(needs, rule, terms, known, rng).settle(
-            start, control, wants_least
-        )
-    if centers is None:
+        found = _CoverSearch(needs, rule, terms, known, rng).settle(start, control, wants_least)
+    if found is None:
         raise known
-    return filled(rule, centers, problem.n_candidates, rng)
+    return _filled(rule, found, problem.n_candidates, rng)
 
 
 def cover_nearby(
@@ -90,7 +94,7 @@ def cover_nearby(
     return otherwise
 
 
-def filled(
+def _filled(
     rule: Rule, centers: NDArray, n_candidates: int, rng: np.random.Generator
 ) -> NDArray:
     """Add whatever centres the rule gives for free."""

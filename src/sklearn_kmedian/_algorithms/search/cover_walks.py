@@ -57,15 +57,15 @@ class CheapCovers:
     """
 
     def __init__(
-        self, problem: Problem, rule: Rule, lists: Lists, rng: np.random.Generator
+        self, problem: Problem, rule: Rule, lists: Lists, spent: float, rng: np.random.Generator
     ) -> None:
         starts, clients, costs = lists
         shape, weights = (problem.n_clients, problem.n_candidates), problem.weights
         rows = sparse.csc_array((np.ones(len(costs), bool), clients, starts), shape).tocsr()
         dearest = np.zeros(problem.n_clients)
         np.maximum.at(dearest, clients, costs)
-        spread = float(np.mean(weights * (dearest - problem.least_costs))) or weights.max()
-        rises = _RISE * spread / weights
+        spread = (np.sum(weights * (dearest - problem.least_costs)) + spent) / len(weights)
+        rises = _RISE * (spread or weights.max()) / weights
         by_client = rows.indptr.astype(np.int32), rows.indices.astype(np.int32)
         terms = rule.move_terms(problem.n_candidates)
         self._walk = CoverWalk(
@@ -91,16 +91,17 @@ class CheapCovers:
         control: Control,
     ) -> "CheapCovers | None":
         """Start at `centers`, if most pairs are out of the question."""
-        if problem.outlier_weight or rule.opening_costs(problem.n_candidates).any():
-            return None  # a stranded client can then be dropped, or given a centre
-        radii = _affordable(problem, centers, bound)
+        if problem.outlier_weight:  # a stranded client is then simply dropped
+            return None
+        spent = float(rule.opening_costs(problem.n_candidates)[centers].sum())
+        radii = _affordable(problem, centers, bound, spent)
         if pair_density(problem, radii) > _MOST_DENSITY:
             return None
         everyone, limit = np.arange(problem.n_candidates), memory.pair_allowance(0)
         pairs = problem.source.neighbors(radii, everyone, limit, control=control)
         if pairs is None:
             return None
-        covers = cls(problem, rule, pairs.lists, rng)
+        covers = cls(problem, rule, pairs.lists, spent, rng)
         covers._walk.move_to(centers)
         return covers
 
@@ -111,11 +112,11 @@ class CheapCovers:
         return no_indices() if best is None else best
 
 
-def _affordable(problem: Problem, centers: NDArray, bound: float) -> NDArray:
+def _affordable(problem: Problem, centers: NDArray, bound: float, spent: float) -> NDArray:
     """Return radii that no client reaches in a solution that serves all of them well."""
     paid = problem.client_costs(centers)
     extra = np.sort(problem.weights * (paid - problem.least_costs))
-    most = extra.sum()
+    most = extra.sum() + spent
     if bound < problem.total(paid) / 2:  # large finite costs may stand for forbidden pairs
         stranded = extra[extra > _STRANDED_FACTOR * (np.cumsum(extra) - extra)]
         most = stranded[-1] / 2 if len(stranded) and stranded[-1] > np.median(extra) else most

@@ -30,7 +30,11 @@ def search_on(problem: Problem, rule: Rule, lists: Neighbors, second: NDArray) -
     """Return a search with no centre open; `second` is from the present solution."""
     # Beyond the lists a cost is unknown. A high guess keeps swaps to known ground,
     # except where the second centre is known to lie at the radius or beyond.
-    fallback = np.where(second >= lists.radii, second, 2 * lists.radii)
+    # Nor may closing a centre pay for a client's step into the unknown.
+    price = np.median(rule.opening_costs(problem.n_candidates)[lists.candidates])
+    fallback = np.where(
+        second >= lists.radii, second, 2 * lists.radii + price / problem.weights
+    )
     arguments = lists.lists, problem.weights, fallback, lists.places(problem.fixed)
     if isinstance(rule, Cardinality) and not problem.outlier_weight:
         return SwapSearch(*arguments)
