@@ -16,6 +16,7 @@ from scipy.spatial.distance import cdist, squareform
 from sklearn.base import clone
 
 from sklearn_kmedian import (
+    CapacitatedKMedian,
     CharikarLiRounding,
     FacilityLocation,
     GreedyKMedian,
@@ -86,6 +87,7 @@ VARIANTS = [
     KnapsackMedian(),
     IncrementalKMedian(max_clusters=20),
     HierarchicalKMedian(method="nesting"),
+    CapacitatedKMedian(),
     FacilityLocation(),
     FacilityLocation(method="jain-vazirani"),
 ]

@@ -17,7 +17,7 @@ from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator, clone
 from support import public_objects
 
-from sklearn_kmedian import KMedian
+from sklearn_kmedian import CapacitatedKMedian, KMedian
 from sklearn_kmedian._estimators.base import _PICKLE_FORMAT
 
 STORED = Path(__file__).parent / "stored"
@@ -69,6 +69,8 @@ def test_stored_pickles_open_whole(path):
         assert_array_equal(getattr(model, name), value)
     if hasattr(model, "labels_at"):
         assert_array_equal(model.labels_at(3), model.predict(X, n_clusters=3))
+    if hasattr(model, "assign"):
+        assert_array_equal(np.bincount(model.assign(X)), model.loads_)
     assert clone(model).get_params() == model.get_params()
 
 
@@ -95,4 +97,5 @@ if __name__ == "__main__":
     store("KMedian-gower", KMedian(3, metric="gower"), X)
     distances = pd.DataFrame(cdist(X, X), range(101, 115), range(101, 115))
     store("KMedian-labelled", KMedian(3, metric="precomputed"), distances.iloc[:, ::-1])
+    store("CapacitatedKMedian-limited", CapacitatedKMedian(3, size_max=5), X)
     store("KMedian-graph", KMedian(3, metric="graph"), sparse.csr_array(cdist(X, X)))

@@ -1,6 +1,7 @@
 """k-median (k-medoids, p-median) clustering for scikit-learn."""
 
 from . import compat, datasets, metrics, plotting, tables
+from ._estimators.capacitated import CapacitatedKMedian
 from ._estimators.charikar_li import CharikarLiRounding
 from ._estimators.exact import KMedianExact
 from ._estimators.facility_location import FacilityLocation
@@ -20,6 +21,7 @@ from ._estimators.sampled_greedy import SampledGreedyKMedian
 __version__ = "0.1.0"
 
 __all__ = [
+    "CapacitatedKMedian",
     "CharikarLiRounding",
     "FacilityLocation",
     "GreedyKMedian",

@@ -209,6 +209,8 @@ class ClusterMapDisplay(_Display):
             With the drawing.
         """
         labels = estimator.predict(X)
+        if hasattr(estimator, "assignment_"):  # its own rows need not be at their nearest
+            labels = estimator._placed(estimator._check_new_rows(X))[0]
         if positions is None:
             if estimator.cluster_centers_ is None:
                 raise ValueError("A matrix or a graph has no coordinates; give positions.")

@@ -201,7 +201,7 @@ def center_report(
     given = in_memory(X, "X")
     X = estimator._check_new_rows(given)
     weights = check_weights(sample_weight, X.shape[0], given)
-    labels, paid = estimator._assign(X)
+    labels, paid = estimator._placed(X)
     labels, served = estimator._without_outliers(labels, paid, weights)
     require_served(paid, served, "Give it a sample_weight of 0 to leave it out of the report.")
     centers = np.array(estimator.medoid_indices_)

@@ -1,6 +1,6 @@
 """The sparse part of a problem on which the combinatorial kernels run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +40,13 @@ class Neighbors:
     def places(self, candidates: NDArray) -> NDArray:
         """Return the columns of some listed candidates."""
         return np.searchsorted(self.candidates, candidates)
+
+    def where(self, is_kept: NDArray) -> "Neighbors":
+        """Keep some of the pairs; the radii then no longer tell of the others."""
+        starts = np.append(0, np.cumsum(is_kept))[self.starts]
+        return replace(
+            self, starts=starts, clients=self.clients[is_kept], costs=self.costs[is_kept]
+        )
 
     def widened(self, clients: NDArray, wider: "Neighbors") -> "Neighbors":
         """Add `wider`, which lists the same candidates for just these `clients`."""

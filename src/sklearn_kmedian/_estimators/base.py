@@ -102,10 +102,13 @@ class BaseKMedian(
         self : object
             The fitted estimator.
         """
+        return self._fit_or_restore(X, sample_weight)
+
+    def _fit_or_restore(self, *arguments: Any) -> Self:
         before = dict(vars(self))
         start_watching()
         try:
-            self._fit(X, sample_weight)
+            self._fit(*arguments)
         except BaseException:
             # A failed fit must not leave half of one result beside half of another.
             self.__dict__ = before
@@ -290,6 +293,10 @@ class BaseKMedian(
             labels[rows], costs[rows] = (part[:, 0] for part in source.nearest(None))
         return labels, costs
 
+    def _placed(self, X: Any) -> tuple[NDArray, NDArray]:
+        """Do `_assign`, but keep the fit's own rows where it has put them."""
+        return self._assign(X)
+
     def _without_outliers(
         self, labels: NDArray, costs: NDArray, weights: NDArray
     ) -> tuple[NDArray, NDArray]:
@@ -373,7 +380,9 @@ class BaseKMedian(
 
     def _distances(self, X: Any) -> NDArray:
         X = self._check_new_rows(X)
-        dtype = np.float32 if X.dtype == np.float32 else np.float64
+        return self._costs_to_centers(X, np.float32 if X.dtype == np.float32 else np.float64)
+
+    def _costs_to_centers(self, X: Any, dtype: type) -> NDArray:
         out = None
         for rows, source in self._sources_to_centers(X):
             if out is None:

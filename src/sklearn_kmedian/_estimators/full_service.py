@@ -12,7 +12,7 @@ from .._problem.problem import Problem
 from .._problem.rules import Cardinality, Rule
 
 #: How long a method that promises no proof looks for a cover, if `max_time` is not set.
-_DEFAULT_SECONDS = 60.0
+DEFAULT_SECONDS = 60.0
 _DEAD_ENDS = (
     " Each part of the graph that no edge leaves needs a centre, unless its nodes are outliers "
     "or have a sample_weight of 0; scipy.sparse.csgraph.connected_components finds the parts."
@@ -20,7 +20,7 @@ _DEAD_ENDS = (
 
 
 def cover_clock(task: Task) -> Control:
-    return task.control if task.control.has_limit else task.control.within(_DEFAULT_SECONDS)
+    return task.control if task.control.has_limit else task.control.within(DEFAULT_SECONDS)
 
 
 def full_service(
@@ -85,6 +85,6 @@ def _out_of_time(found: NoCover, rule: Rule) -> str:
     known = "" if found.enough == np.inf else f", or {limit} to {found.enough:.15g}"
     return (
         "Time ran out before centres that serve every client were found or ruled out; there "
-        f"may be some. Raise max_time (without it, this search gets {_DEFAULT_SECONDS:g} "
+        f"may be some. Raise max_time (without it, this search gets {DEFAULT_SECONDS:g} "
         f"seconds){known}."
     )

@@ -15,7 +15,7 @@ from .full_service import full_service
 
 
 def auto_or_exact(
-    task: Task, problem: Problem, rule: Rule, start: NDArray, method: str
+    task: Task, problem: Problem, rule: Rule, start: NDArray, method: str, tol: float = 0.0
 ) -> Solution:
     """Run method="auto" or method="exact" from some allowed centres."""
     if method == "exact" and task.control.remaining() == np.inf:
@@ -24,7 +24,7 @@ def auto_or_exact(
         )
     start = full_service(task, problem, rule, start, is_exact=method == "exact")
     return search_then_branch(
-        problem, rule, start, task.rng, task.control, exact=method == "exact"
+        problem, rule, start, task.rng, task.control, exact=method == "exact", tol=tol
     )
 
 

@@ -90,7 +90,9 @@ def check_indices(
     return entries.astype(np.intp)
 
 
-def check_amounts(values: Any, name: str, size: int, owner: str) -> NDArray:
+def check_amounts(
+    values: Any, name: str, size: int, owner: str, allow_inf: bool = False
+) -> NDArray:
     """Return a new array of one non-negative number per `owner`; a scalar repeats."""
     if isinstance(values, str | Mapping):
         raise TypeError(
@@ -101,12 +103,13 @@ def check_amounts(values: Any, name: str, size: int, owner: str) -> NDArray:
         values = np.full(size, values)
     rules = {"ensure_2d": False, "dtype": np.float64, "order": "C", "copy": True}
     amounts = as_vector(read_numbers(values, name, f"It needs one per {owner}.", **rules))
-    assert_all_finite(amounts, input_name=name)
+    finite = np.where(amounts == np.inf, 0, amounts) if allow_inf else amounts
+    assert_all_finite(finite, input_name=name)
     if amounts.shape != (size,):
         raise ValueError(
             f"{name} has shape {amounts.shape}; it needs one value per {owner}, ({size},)."
         )
-    is_bad = (amounts < 0) | (amounts > LARGEST**0.5)
+    is_bad = (finite < 0) | (finite > LARGEST**0.5)
     if is_bad.any():
         place = np.argmax(is_bad)
         raise ValueError(

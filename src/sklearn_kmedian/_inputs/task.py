@@ -51,6 +51,8 @@ class Task:
     candidate_nodes: NDArray | None = None
     #: Whether there is an answer, such as a bound, even if a client cannot be served.
     may_leave_unserved: bool = False
+    #: What each row fills of a centre's capacity, where that counts.
+    demands: NDArray = field(init=False)
     #: Set by `build_problem`.
     reduction: Reduction = field(init=False)
 
@@ -166,6 +168,7 @@ class Task:
         named: NDArray | None = None,
         *,
         keep_copies: bool = False,
+        keep_rows: bool = False,
         other_costs: float = 0.0,
         power: int = 1,
         outlier_weight: float = 0.0,
@@ -173,9 +176,10 @@ class Task:
     ) -> Problem:
         """Reduce the input, keeping the candidates in `named` under their numbers.
 
-        Equal candidates merge unless `keep_copies`. `other_costs` is the most that a
-        solution can pay besides serving the clients, whose costs count to this `power`.
-        Outliers may leave as little as `least_served` of a row to be served.
+        Equal candidates merge unless `keep_copies`, and nothing does with `keep_rows`.
+        `other_costs` is the most that a solution can pay besides serving the clients, whose
+        costs count to this `power`. Outliers may leave as little as `least_served` of a row
+        to be served.
         """
 
         def reduce(source: Source, penalties: NDArray | None = None) -> Problem:
@@ -183,8 +187,8 @@ class Task:
             reduction = reduce_input(
                 source,
                 self.weights,
-                client_points=None if self.sites is None else self.X,
-                candidate_points=self.sites,
+                client_points=None if self.sites is None or keep_rows else self.X,
+                candidate_points=None if keep_rows else self.sites,
                 is_eligible=self.is_eligible,
                 clients_are_candidates=self.samples_are_candidates or is_every_node,
                 fixed=self.fixed,

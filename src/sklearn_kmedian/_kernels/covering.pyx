@@ -10,6 +10,7 @@ import numpy as np
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
+from .draws cimport below
 from .interrupts cimport should_stop
 from .moves cimport RuledSearch
 
@@ -43,7 +44,7 @@ cdef class CoverWalk(RuledSearch):
         self.is_left_out = np.zeros(self.n_clients, np.uint8)
         self.moved_at = np.full(self.n_candidates, -9, np.int64)
         self.best_open = np.empty(self.n_candidates, np.int32)
-        self.best_cost, self.state = INFINITY, 2 * seed + 1
+        self.best_cost, self.state = INFINITY, seed
 
     @property
     def best(self):
@@ -93,10 +94,6 @@ cdef class CoverWalk(RuledSearch):
                 max_work -= self.work - before
                 if max_work <= 0 or should_stop(&self.work, expired):
                     break
-
-    cdef inline Py_ssize_t draw(self, Py_ssize_t size) noexcept nogil:
-        self.state = self.state * 6364136223846793005ULL + 1442695040888963407ULL
-        return ((self.state >> 32) * <uint64_t>size) >> 32
 
     cdef inline void note_if_left_out(self, Py_ssize_t client) noexcept nogil:
         if self.clients[client].head < 0 and not self.is_left_out[client]:
@@ -164,14 +161,14 @@ cdef class CoverWalk(RuledSearch):
 
     cdef int move(self) except -1 nogil:
         """Make the best move that serves a client drawn from those left out, or from all."""
-        cdef Py_ssize_t at, place, n_ties = 0, client = self.draw(self.n_clients)
+        cdef Py_ssize_t at, place, n_ties = 0, client = below(&self.state, self.n_clients)
         cdef int32_t candidate, other, entering = -1, leaving = -1
         cdef double least = INFINITY
         if self.n_left_out:
-            client = self.left_out[self.draw(self.n_left_out)]
+            client = self.left_out[below(&self.state, self.n_left_out)]
         self.n_moves += 1
         # What has just moved stays for a move or two, or the walk would step back.
-        cdef int64_t recent = self.n_moves - 1 - self.draw(2)
+        cdef int64_t recent = self.n_moves - 1 - below(&self.state, 2)
         for at in range(self.row_starts[client], self.row_starts[client + 1]):
             candidate = self.row_candidates[at]
             if self.place[candidate] >= 0 or self.moved_at[candidate] >= recent:
@@ -189,7 +186,7 @@ cdef class CoverWalk(RuledSearch):
                         if not self.permits(self.centers, candidate, other):
                             continue
                 n_ties = n_ties + 1 if self.options[place] == least else 1
-                if not self.draw(n_ties):
+                if not below(&self.state, n_ties):
                     least, entering, leaving = self.options[place], candidate, other
         if entering >= 0:
             self.open_center(entering)

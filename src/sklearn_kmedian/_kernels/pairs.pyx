@@ -115,14 +115,18 @@ def pairs_within(Costs costs, const double[::1] radii, Py_ssize_t max_pairs):
         free(found)
 
 
-def fill_cheapest(lists, Py_ssize_t[:, ::1] index, double[:, ::1] cost, Py_ssize_t first=0):
+def fill_cheapest(
+    lists, Py_ssize_t[:, ::1] index, double[:, ::1] cost, Py_ssize_t first=0, along=None
+):
     """Insert the listed pairs into each client's sorted rows, the lowest index on ties.
 
-    The first list has the index `first`.
+    The first list has the index `first`. `along` may hold a further value for each pair,
+    and the rows that take those.
     """
     cdef const Py_ssize_t[::1] starts = lists[0]
     cdef const int32_t[::1] clients = lists[1]
-    cdef const double[::1] costs = lists[2]
+    cdef const double[::1] costs = lists[2], values = costs if along is None else along[0]
+    cdef double[:, ::1] value = cost if along is None else along[1]
     cdef Py_ssize_t column, at, client, place
     with nogil:
         for column in range(starts.shape[0] - 1):
@@ -132,9 +136,11 @@ def fill_cheapest(lists, Py_ssize_t[:, ::1] index, double[:, ::1] cost, Py_ssize
                     continue
                 while place and costs[at] < cost[client, place - 1]:
                     cost[client, place] = cost[client, place - 1]
+                    value[client, place] = value[client, place - 1]
                     index[client, place] = index[client, place - 1]
                     place -= 1
                 cost[client, place], index[client, place] = costs[at], first + column
+                value[client, place] = values[at]
 
 
 def merge_pairs(old, new, const Py_ssize_t[::1] new_clients, const double[::1] radii):

@@ -9,36 +9,15 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 from libc.stdlib cimport free, realloc
 
+from .entries cimport Entry, pop, push
 from .interrupts cimport should_stop
 from .listing cimport List, Lister
-
-ctypedef struct Entry:
-    double length
-    int32_t node, origin
 
 ctypedef struct Edges:
     const int32_t* starts
     const int32_t* heads
     const double* lengths
     const unsigned char* is_junction
-
-
-cdef inline void push(Entry* heap, Py_ssize_t size, Entry entry) noexcept nogil:
-    while size and entry.length < heap[(size - 1) >> 1].length:
-        heap[size], size = heap[(size - 1) >> 1], (size - 1) >> 1
-    heap[size] = entry
-
-
-cdef inline Entry pop(Entry* heap, Py_ssize_t size) noexcept nogil:
-    """Take the top off a heap, which then has `size` entries."""
-    cdef Entry top = heap[0], last = heap[size]
-    cdef Py_ssize_t at = 0, child = 1
-    # The hole sinks to the bottom without a branch to mispredict.
-    while child < size:
-        child += heap[child + 1].length < heap[child].length
-        heap[at], at, child = heap[child], child, 2 * child + 1
-    push(heap, at, last)
-    return top
 
 
 cdef class Network:

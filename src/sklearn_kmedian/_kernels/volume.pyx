@@ -41,18 +41,6 @@ cdef class Relaxation:
     gains, less their opening costs, to the best amounts to open.
     """
 
-    cdef const Py_ssize_t[::1] starts
-    cdef const int32_t[::1] clients
-    cdef const double[::1] costs, weights, opening_costs
-    cdef double[::1] gains, opening, shortfall
-    cdef double[:, ::1] scratch
-    cdef Py_ssize_t[::1] heap
-    cdef Py_ssize_t n_clients, n_candidates, n_free
-    cdef double outlier_weight
-    cdef object choose
-    cdef bint is_top_k
-    cdef int n_threads
-
     def __init__(self, lists, weights, opening_costs, fixed, choose, outlier_weight):
         self.starts, self.clients, costs = lists
         self.costs = costs if (weights == 1).all() else costs * weights[lists[1]]
@@ -70,6 +58,36 @@ cdef class Relaxation:
             self.heap = np.flatnonzero(opening == 0)[:self.n_free].copy()
             opening[self.heap] = 1
         self.opening = opening
+
+    cdef void find_gains(self, const double* prices) noexcept nogil:
+        """Set each candidate's gain, less its opening cost."""
+        cdef const Py_ssize_t* starts = &self.starts[0]
+        cdef const int32_t* clients = &self.clients[0]
+        cdef const double* costs = &self.costs[0]
+        cdef const double* opening_costs = &self.opening_costs[0]
+        cdef double* gains = &self.gains[0]
+        cdef int n_threads = self.n_threads
+        cdef Py_ssize_t candidate, size = self.n_candidates
+        for candidate in prange(
+            size, schedule="static", chunksize=16, num_threads=n_threads
+        ):
+            gains[candidate] = list_gain(
+                clients + starts[candidate],
+                costs + starts[candidate],
+                starts[candidate + 1] - starts[candidate],
+                prices,
+            ) - opening_costs[candidate]
+
+    cdef void serve(
+        self, Py_ssize_t candidate, double amount, const double* prices
+    ) noexcept nogil:
+        """Take what an open candidate serves off its clients' shortfall."""
+        cdef const int32_t* clients = &self.clients[0]
+        cdef const double* costs = &self.costs[0]
+        cdef double* shortfall = &self.shortfall[0]
+        cdef Py_ssize_t at
+        for at in range(self.starts[candidate], self.starts[candidate + 1]):
+            shortfall[clients[at]] -= amount * (costs[at] < prices[clients[at]])
 
     cdef void choose_top_k(self) noexcept nogil:
         """Keep the best in a heap. Few change between steps, so this is one scan."""
@@ -108,24 +126,8 @@ cdef class Relaxation:
     cdef double evaluate(self, const double* prices) except? -1 nogil:
         """Return the bound; `shortfall` gets how far each client is left unserved."""
         cdef Py_ssize_t candidate, at
-        cdef const Py_ssize_t* starts = &self.starts[0]
-        cdef const int32_t* clients = &self.clients[0]
-        cdef const double* costs = &self.costs[0]
-        cdef const double* opening_costs = &self.opening_costs[0]
-        cdef double* gains = &self.gains[0]
-        cdef double* shortfall = &self.shortfall[0]
-        cdef double amount, value = 0
-        cdef int n_threads = self.n_threads
-        cdef Py_ssize_t size = self.n_candidates
-        for candidate in prange(
-            size, schedule="static", chunksize=16, num_threads=n_threads
-        ):
-            gains[candidate] = list_gain(
-                clients + starts[candidate],
-                costs + starts[candidate],
-                starts[candidate + 1] - starts[candidate],
-                prices,
-            ) - opening_costs[candidate]
+        cdef double value = 0
+        self.find_gains(prices)
         if self.is_top_k:
             self.choose_top_k()
         else:
@@ -133,15 +135,13 @@ cdef class Relaxation:
                 self.opening = self.choose(np.asarray(self.gains))
         for at in range(self.n_clients):
             value += prices[at]
-            shortfall[at] = 1
+            self.shortfall[at] = 1
         if self.outlier_weight:
             value -= self.drop_outliers(prices)
-        for candidate in range(size):
-            amount = self.opening[candidate]
-            if amount:
-                value -= amount * gains[candidate]
-                for at in range(starts[candidate], starts[candidate + 1]):
-                    shortfall[clients[at]] -= amount * (costs[at] < prices[clients[at]])
+        for candidate in range(self.n_candidates):
+            if self.opening[candidate]:
+                value -= self.opening[candidate] * self.gains[candidate]
+                self.serve(candidate, self.opening[candidate], prices)
         return value
 
     def climb(

@@ -93,6 +93,10 @@ class Model:
         flags = np.ones(len(columns), np.uint8)
         self._call("changeColsIntegrality", len(columns), columns.astype(np.int32), flags)
 
+    def cut_off(self, level: float) -> None:
+        """Have integer solves ignore solutions above `level`, as if they were infeasible."""
+        self._call("setOptionValue", "objective_bound", float(level))
+
     def suggest(self, columns: NDArray, values: NDArray) -> None:
         """Give the next integer solve a start. Any change to the model discards it."""
         self._call("setSolution", len(columns), columns.astype(np.int32), values)

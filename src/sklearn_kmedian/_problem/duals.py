@@ -12,9 +12,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from .._kernels.knapsack import LimitedRelaxation
 from .control import Control
 from .grains import grain
-from .problem import Problem
+from .problem import Problem, no_indices
 from .rules import Cardinality, Rule
 
 #: An answer within this share of the bound counts as proven optimal.
@@ -34,15 +35,19 @@ def price_all(
 ) -> Pricing:
     """Price every candidate, and return a bound that rounding cannot have raised."""
     opening_costs = rule.opening_costs(problem.n_candidates)
-    gains, opening = leading_gains(
-        problem,
-        prices,
-        lambda gains: rule.choose(gains - opening_costs, problem.fixed),
-        control,
-    )
+
+    def choose(gains: NDArray) -> NDArray:
+        return rule.choose(gains - opening_costs, problem.fixed)
+
+    if problem.limits is None:
+        gains, opening = leading_gains(problem, prices, choose, control)
+    else:
+        gains = limited_gains(problem, prices, control)
+        opening = choose(gains)
     values = gains - opening_costs
     bound = problem.total(prices) - float(np.sum(opening * values))
-    size = np.sum(problem.weights * prices) + np.sum(opening * (gains + opening_costs))
+    size = np.sum(problem.weights * np.abs(prices))
+    size += np.sum(opening * (np.abs(gains) + opening_costs))
     error = _rounding_share(problem) * float(size)
     return Pricing(bound - error, prices, values, opening)
 
@@ -72,6 +77,17 @@ def leading_gains(
         gains[due], is_exact[due] = exact, True
         opening = choose(gains)
     return gains, opening
+
+
+def limited_gains(problem: Problem, prices: NDArray, control: Control | None) -> NDArray:
+    """Return for each candidate at least what a cluster within its limits can save."""
+    limits, weights, parts = problem.size_limits, problem.weights, []
+    radii, everyone = prices + problem.reaches, np.arange(problem.n_candidates)
+    for lists in problem.neighbors_in_parts(radii, everyone, control):
+        free, own = np.zeros(len(lists.candidates)), limits.subset(lists.candidates)
+        knapsacks = LimitedRelaxation(lists.lists, weights, free, no_indices(), 0, own)
+        parts.append(knapsacks.all_gains(weights * prices))
+    return np.concatenate(parts)
 
 
 def _rounding_share(problem: Problem) -> float:

@@ -1,14 +1,18 @@
 """What goes down to an algorithm, and what comes back."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._costs import memory
 from .._costs.acceleration import squared
+from .._costs.neighbors import Neighbors
 from .._costs.source import Source
 from .control import Control
+from .limits import Limits
 
 
 def no_indices() -> NDArray:
@@ -48,6 +52,18 @@ class Problem:
     outlier_weight: float = 0.0
     #: If pairs are forbidden, what each client pays for one: more than any full service.
     penalties: NDArray | None = None
+    #: Only the bound and the algorithms for capacities heed these.
+    limits: Limits | None = None
+
+    @property
+    def size_limits(self) -> Limits:
+        assert self.limits is not None
+        return self.limits
+
+    @property
+    def reaches(self) -> NDArray:
+        """How far beyond its price each client may be drawn to fill a minimum."""
+        return self.size_limits.reach * self.size_limits.demands / self.weights
 
     @property
     def n_clients(self) -> int:
@@ -99,7 +115,42 @@ class Problem:
             source=self.source.subset(None, candidates),
             fixed=np.searchsorted(candidates, self.fixed),
             clients_are_candidates=False,
+            limits=None if self.limits is None else self.limits.subset(candidates),
         )
+
+    def with_clients(self, clients: NDArray, factors: NDArray | float = 1.0) -> "Problem":
+        """Keep these clients, their weights and demands times `factors`, and none as own."""
+        limits = self.limits
+        if limits is not None:
+            own = np.full(self.n_candidates, -1, np.intp)
+            limits = replace(limits, demands=limits.demands[clients] * factors, own=own)
+        return replace(
+            self,
+            source=self.source.subset(clients),
+            weights=self.weights[clients] * factors,
+            clients_are_candidates=False,
+            penalties=None if self.penalties is None else self.penalties[clients],
+            limits=limits,
+        )
+
+    def allowed(self, radii: NDArray) -> NDArray:
+        """Shorten the clients' radii so that they take in no forbidden pair."""
+        return radii if self.penalties is None else np.minimum(radii, self.penalties)
+
+    def neighbors_in_parts(
+        self, radii: NDArray, candidates: NDArray, control: Control | None = None
+    ) -> Iterator[Neighbors]:
+        """Yield the allowed pairs within the radii, for runs of the candidates."""
+        radii, limit = self.allowed(radii), max(memory.tile_entries() // 2, 4 * self.n_clients)
+        start, size = 0, max(1, 4 * limit // self.n_clients)
+        while start < len(candidates):
+            part = candidates[start : start + size]
+            lists = self.source.neighbors(radii, part, 2 * limit, control=control)
+            if lists is None:
+                size = max(1, len(part) // 4)
+                continue
+            yield lists
+            start, size = start + size, max(1, int(size * min(4, limit / (1 + lists.n_pairs))))
 
     def sketched(self, control: Control | None = None) -> "Problem":
         """Return the problem on its source's sketch, or itself if there is none."""

@@ -109,6 +109,19 @@ class Cardinality(Rule):
 
 
 @dataclass(frozen=True)
+class PricedCardinality(Cardinality):
+    """k centres, each at its own cost."""
+
+    costs: NDArray
+
+    def subset(self, candidates: NDArray) -> Self:
+        return type(self)(self.k, self.costs[candidates])
+
+    def opening_costs(self, n_candidates: int) -> NDArray:
+        return self.costs
+
+
+@dataclass(frozen=True)
 class OpeningCosts(Rule):
     """Any number of centres but none, each at its own cost."""
 

@@ -170,7 +170,7 @@ def test_time_that_ran_out_is_not_called_too_few(monkeypatch):
             kind(15, metric="cost_matrix", max_time=1e-9, random_state=0).fit(costs)
     # Without the solver nothing can rule out 14, and the search must still end.
     monkeypatch.setattr(covers, "_MOST_SOLVER_ENTRIES", 0)
-    monkeypatch.setattr(full_service, "_DEFAULT_SECONDS", 1.0)
+    monkeypatch.setattr(full_service, "DEFAULT_SECONDS", 1.0)
     with pytest.raises(ValueError, match="^Time ran out"):
         KMedian(14, metric="cost_matrix", random_state=0).fit(costs)
     with pytest.raises(ValueError, match=r"^Too few.* at least \d+, and 1[56] would do"):

@@ -15,6 +15,7 @@ _WORK_PER_CLIENT = 1e4  # of the bound's steps
 _SUMMARY_WORK = 6e8
 _SUMMARY_ROWS = 4000
 _ROWS_PER_CENTER = 20
+_LIMITED_ROWS = 10_000
 # On a graph a candidate costs a search, whether the clients are many or few.
 _SUMMARY_STEPS, _LEAST_SUMMARY_SITES = 5e7, 200
 
@@ -46,6 +47,16 @@ def is_large(problem: Problem, k: int) -> bool:
     # The searches on a graph take their time from the candidates, however few the clients.
     size = max(n, problem.n_candidates) if source.lists_pairs else n
     return work > _FULL_SEARCH_WORK and size > 2 * summary_size(problem, k)
+
+
+def is_large_under_limits(problem: Problem, k: int) -> bool:
+    """The same for size limits, whose bound lists each candidate's clients in every pass."""
+    is_many = problem.n_clients > max(_LIMITED_ROWS, 2 * limited_sample_size(k))
+    return is_many or is_large(problem, k)
+
+
+def limited_sample_size(k: int) -> int:
+    return max(_SUMMARY_ROWS // 2, _ROWS_PER_CENTER * k)
 
 
 def summary_size(problem: Problem, k: int) -> int:

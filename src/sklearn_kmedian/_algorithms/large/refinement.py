@@ -100,7 +100,7 @@ def refine(
         if n_passes == max_passes or cost >= last_cost * (1 - 2e-4) or control.expired():
             break
         last_cost = cost
-        centers = medoid_step(problem, centers, labels, paid, rng, control)
+        centers = np.sort(medoid_step(problem, centers, labels, paid, rng, control))
     return centers, cost
 
 
@@ -112,7 +112,7 @@ def medoid_step(
     rng: np.random.Generator,
     control: Control,
 ) -> NDArray:
-    """Move each centre to the candidate that serves its cluster best."""
+    """Move each centre to the candidate that serves its cluster best, keeping their order."""
     source, centers = problem.source.plain(), centers.copy()
     served = served_weights(paid, problem.weights, problem.outlier_weight)
     for place, members in enumerate(members_by_cluster(labels, len(centers))):
@@ -123,4 +123,4 @@ def medoid_step(
         pool = finalists(source, clients, served[clients], pool, rng)
         pool = np.append(centers[place], pool[~np.isin(pool, centers)])
         centers[place] = pool[total_costs(source, clients, served[clients], pool).argmin()]
-    return np.sort(centers)
+    return centers

@@ -53,7 +53,7 @@ def swap_screened(
             del standing
             medoids = centers
             if effort.is_thin:
-                medoids = medoid_step(problem, centers, labels, paid, rng, control)
+                medoids = np.sort(medoid_step(problem, centers, labels, paid, rng, control))
             clients, weights = sample_served(problem, labels, paid, effort.n_clients, rng)
             pool = np.union1d(pool, medoids)
             small = restricted(problem, clients, weights, pool).sketched(control)

@@ -94,12 +94,20 @@ class Ascent:
         self.bound = max(self.bound, self.pricing.bound)
         self._adjust_trust(on_core, target)
 
+    def _radii(self) -> NDArray:
+        """Return how far the next round's lists reach."""
+        return self._prices + self._trust * self._scale
+
+    def _ceilings(self, lists: Neighbors) -> NDArray:
+        """Return how high the prices may go on these lists."""
+        return lists.radii
+
     def _list_core(self, target: float) -> Neighbors:
         problem, old = (
             self.accurate_enough(self.problem, target),
             np.flatnonzero(self._in_core),
         )
-        radii = self._prices + self._trust * self._scale
+        radii = self._radii()
         return list_core(
             problem, radii, self.pricing, self.average, old, self._had_holes, self._control
         )
@@ -113,7 +121,7 @@ class Ascent:
             self._direction,
             average,
             weights * self._low,
-            weights * lists.radii,
+            weights * self._ceilings(lists),
             weights * self._scale,
             self._pace,
             self._max_share,
@@ -140,10 +148,13 @@ class Ascent:
         choose: int | Callable = partial(rule.choose, fixed=fixed)
         if isinstance(rule, Cardinality):  # the kernel has this rule built in
             choose = min(rule.k, size)
-        costs = rule.opening_costs(size)
-        return Relaxation(
-            lists.lists, problem.weights, costs, fixed, choose, problem.outlier_weight
-        )
+        return self._relaxation(lists, rule.opening_costs(size), fixed, choose)
+
+    def _relaxation(
+        self, lists: Neighbors, costs: NDArray, fixed: NDArray, choose: int | Callable
+    ) -> Relaxation:
+        weights, outlier_weight = self.problem.weights, self.problem.outlier_weight
+        return Relaxation(lists.lists, weights, costs, fixed, choose, outlier_weight)
 
     def _adjust_trust(self, on_core: float, target: float) -> None:
         if on_core - self.pricing.bound > _HOLE_SHARE * abs(target - on_core):

@@ -33,13 +33,19 @@ def solve_exactly(
     """Close the gap of `start`, whose bound came from `ascent`, while time lasts."""
     if ascent is None or control.timed_out or start.lower_bound >= goal.enough(start.cost):
         return start
-    tree = _Tree(problem, rule, start, goal, control)
+    tree = Tree(problem, rule, start, goal, control)
     with suppress(OutOfTime):
         tree.search(ascent, max_nodes)
     return Solution(tree.centers, tree.cost, max(tree.bound, start.lower_bound))
 
 
-class _Tree:
+class Tree:
+    """Best-first branching on the candidate that the ascent is least sure of."""
+
+    _n_steps = 30  # of the ascent, between two looks at a node
+    _most_doubtful = 0.5  # the average opening to branch on
+    _suits_highs = True
+
     def __init__(
         self, problem: Problem, rule: Rule, start: Solution, goal: Goal, control: Control
     ) -> None:
@@ -48,6 +54,7 @@ class _Tree:
         self._open: list[tuple[float, int, Ascent]] = []
         self._bound_in_hand = np.inf  # of the node that is being worked on
         self._highs_bound = -np.inf
+        self._least_unproven = np.inf  # of the leaves that could not be finished
         self._ticket = count()
 
     @property
@@ -57,14 +64,19 @@ class _Tree:
     @property
     def bound(self) -> float:
         # Whatever was discarded had reached the level that was enough at the time.
-        least = min(self._open[0][0] if self._open else np.inf, self._bound_in_hand)
+        least = min(
+            self._open[0][0] if self._open else np.inf,
+            self._bound_in_hand,
+            self._least_unproven,
+        )
         least = min(max(least, self._highs_bound), self._enough)
         return min(self._goal.tightened(least), self.cost)
 
     def search(self, root: Ascent, max_nodes: float) -> None:
         self._push(root)
         is_many = root.average.sum() - len(root.problem.fixed) >= _MANY_CENTERS
-        is_many &= max_nodes == np.inf  # HiGHS cannot be held to an amount of work
+        # HiGHS cannot be held to an amount of work.
+        is_many &= max_nodes == np.inf and self._suits_highs
         for n_nodes in count():
             if n_nodes >= max_nodes or not self._open or self._open[0][0] >= self._enough:
                 break
@@ -95,7 +107,7 @@ class _Tree:
             if node.bound >= self._enough or self._is_leaf(node):
                 return None
             gap = self._enough - node.bound
-            node.climb(self.cost + 0.5 * gap, self._enough, n_steps=30)
+            node.climb(self.cost + 0.5 * gap, self._enough, self._n_steps)
             if node.bound >= self._enough:
                 return None
             self._offer(node.alive[node.rule.pick(node.average + 1e-9, node.problem.fixed)])
@@ -113,7 +125,7 @@ class _Tree:
     def _branch(self, node: Ascent) -> None:
         is_fixed = np.zeros(len(node.alive), bool)
         is_fixed[node.problem.fixed] = True
-        doubt = np.where(is_fixed, np.inf, np.abs(node.average - 0.5))
+        doubt = np.where(is_fixed, np.inf, np.abs(node.average - self._most_doubtful))
         is_chosen = np.arange(len(doubt)) == np.argmin(doubt)
         children = [node.narrowed(is_chosen, is_fixed)]
         if node.rule.allows(np.flatnonzero(is_fixed | is_chosen)):

@@ -1,0 +1,163 @@
+"""The cheapest shares of the clients for given centres, from a few arcs for each client.
+
+The flow runs on each client's best arcs so far. Its prices then show which others are
+missing. A fine on broken limits keeps those prices from leaping, and rises until none is.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._kernels.pairs import fill_cheapest
+from ..._kernels.transport import Transport
+from ..._problem.allocation import Allocation
+from ..._problem.assignment import Assignment
+from ..._problem.problem import Problem
+from ..._problem.rules import Rule
+
+_N_ARCS = 4  # that a client gains at once
+_FINE_RISE = 4
+# Prices start from those for a share of the clients, if that leaves enough for each centre.
+_COARSE_STEP, _COARSE_PER_CENTER, _LEAST_COARSE = 6, 20, 1000
+
+
+def allocate(
+    problem: Problem, rule: Rule, centers: NDArray, prices: NDArray | None = None
+) -> Allocation:
+    """Return the cheapest shares within the limits, or with the least breach.
+
+    Every client must have an allowed pair. `prices`, one for each centre, give a start.
+    """
+    order = np.argsort(centers)
+    centers = centers[order]
+    part = replace(problem, fixed=problem.fixed[:0]).with_candidates(centers)
+    flow = _Flow(part, _coarse_prices(part) if prices is None else prices[order])
+    usage = flow.solve()
+    usage = replace(usage, candidates=centers[usage.candidates])
+    return Allocation.of(problem, rule, centers, usage, flow.prices)
+
+
+def _coarse_prices(problem: Problem) -> NDArray:
+    limits, k = problem.size_limits, problem.n_candidates
+    clients = np.arange(0, problem.n_clients, _COARSE_STEP)
+    share = limits.demands[clients].sum() / (limits.demands.sum() or 1)
+    if len(clients) < max(_COARSE_PER_CENTER * k, _LEAST_COARSE) or not share:
+        return np.zeros(k)
+    limits = replace(limits, low=share * limits.low, high=share * limits.high)
+    coarse = replace(problem, limits=limits).with_clients(clients)
+    flow = _Flow(coarse, _coarse_prices(coarse))
+    flow.solve()
+    return flow.prices
+
+
+class _Flow:
+    """For a problem all of whose candidates are open. Arcs are sorted by client and centre."""
+
+    def __init__(self, problem: Problem, prices: NDArray) -> None:
+        self._problem, self._limits = problem, problem.size_limits
+        limits, n = self._limits, problem.n_clients
+        self.prices = np.where(limits.high < np.inf, prices, np.minimum(prices, 0))
+        # Clients without demand stay at their nearest centres, and centres at their own.
+        self._is_free = limits.demands > 0
+        self._units = np.divide(
+            problem.weights, limits.demands, out=np.ones(n), where=self._is_free
+        )
+        places, costs = problem.source.nearest(None, min(_N_ARCS, problem.n_candidates))
+        if len(owners := np.flatnonzero(limits.own >= 0)):
+            own = limits.own[owners]
+            self._is_free[own] = False
+            is_known = places[own] == owners[:, None]
+            paid = np.where(is_known, costs[own], 0).sum(axis=1)
+            others = ~is_known.any(axis=1)
+            paid[others] = problem.source.paired(own[others], owners[others])
+            costs[own, 0], places[own, 0] = paid, owners
+        costs[~self._is_free, 1:] = np.inf
+        self._keys, self._costs = np.empty(0, np.int64), np.empty(0)
+        self._add(np.arange(n), places, costs)
+
+    def _add(self, clients: NDArray, places: NDArray, costs: NDArray) -> int:
+        """Add the allowed ones of some arcs for each of these clients; return how many."""
+        problem, n_before = self._problem, len(self._keys)
+        ceilings = np.inf if problem.penalties is None else problem.penalties[clients, None]
+        keys = clients[:, None].astype(np.int64) * problem.n_candidates + places
+        is_allowed = costs < ceilings
+        keys, costs = (
+            np.append(self._keys, keys[is_allowed]),
+            np.append(self._costs, costs[is_allowed]),
+        )
+        self._keys, first = np.unique(keys, return_index=True)
+        self._costs = costs[first]
+        self._clients, self._places = np.divmod(self._keys, problem.n_candidates)
+        self._starts = np.searchsorted(self._clients, np.arange(problem.n_clients + 1))
+        return len(self._keys) - n_before
+
+    def solve(self) -> Assignment:
+        limits, everyone = self._limits, np.arange(self._problem.n_candidates)
+        moving = self._is_free[self._clients]
+        typical = np.sum(self._costs[moving] * self._problem.weights[self._clients[moving]])
+        typical /= np.sum(limits.demands[self._clients[moving]]) or 1
+        fine, most = 2 * (typical + np.abs(self.prices).max()) or self._dearest_move(), 0.0
+        if self.prices.any():
+            self._add_cheaper(for_all=True)
+        while True:
+            flows = self._send(fine)
+            loads = np.bincount(self._places, flows, len(everyone))
+            has_grown = self._add_cheaper(for_all=False)
+            if limits.breach(everyone, loads):
+                # Beyond the cost of the longest chain of moves, a fine changes nothing.
+                most = most or (len(everyone) * self._dearest_move() if not has_grown else 0)
+                if not has_grown and (fine > most or not limits.hold_total(everyone)):
+                    break
+                fine *= _FINE_RISE if not has_grown or not most else 1
+            elif not has_grown:
+                break
+        demands = limits.demands[self._clients]
+        shares = np.divide(flows, demands, out=np.ones(len(flows)), where=demands > 0)
+        used = np.flatnonzero(shares > 1e-13)
+        clients, shares = self._clients[used], shares[used]
+        shares /= np.bincount(clients, shares)[clients]
+        n = self._problem.n_clients
+        return Assignment(clients, self._places[used], self._costs[used], shares, n)
+
+    def _send(self, fine: float) -> NDArray:
+        limits = self._limits
+        arcs = (
+            self._starts,
+            self._places.astype(np.int32),
+            self._costs * self._units[self._clients],
+        )
+        transport = Transport(arcs, limits.demands, limits.low, limits.high, self.prices, fine)
+        flows, prices = transport.solve()
+        self.prices = np.where(limits.high < np.inf, prices, np.minimum(prices, 0))
+        return flows
+
+    def _add_cheaper(self, for_all: bool) -> bool:
+        """Give new arcs to the clients who lack their best at these prices, or to all."""
+        problem, units, prices = self._problem, self._units, self.prices
+        priced = self._costs + prices[self._places] / units[self._clients]
+        paid = np.minimum.reduceat(priced, self._starts[:-1])
+        radii = np.where(self._is_free, paid - prices.min() / units, 0)
+        shape = problem.n_clients, _N_ARCS
+        arcs, best = np.full(shape, -1, np.intp), np.full(shape, np.inf)
+        costs = np.full(shape, np.inf)
+        for lists in problem.neighbors_in_parts(radii, np.arange(problem.n_candidates)):
+            offers = lists.costs + prices[lists.candidates][lists.owners] / units[lists.clients]
+            fill_cheapest(
+                (*lists.lists[:2], offers),
+                arcs,
+                best,
+                lists.candidates[0],
+                (lists.costs, costs),
+            )
+        margin = 1e-12 * (radii + np.abs(prices).max() / units)
+        clients = np.flatnonzero(for_all | (best[:, 0] < paid - margin))
+        return bool(len(clients) and self._add(clients, arcs[clients], costs[clients]))
+
+    def _dearest_move(self) -> float:
+        """Return the most that any allowed pair costs for a unit of demand, but not 0."""
+        problem, dearest = self._problem, 0.0
+        radii = np.where(self._is_free, np.inf, 0)
+        for lists in problem.neighbors_in_parts(radii, np.arange(problem.n_candidates)):
+            dearest = np.max(lists.costs * self._units[lists.clients], initial=dearest)
+        return dearest or float(self._units.max())

@@ -1,0 +1,72 @@
+"""Many clients under the same limits everywhere: a sample, then flows and medoid steps."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._costs.acceleration import accelerated
+from ..._kernels.labels import by_label
+from ..._problem.allocation import Allocation
+from ..._problem.control import Control
+from ..._problem.problem import Problem, places_in
+from ..._problem.rules import Rule
+from ..large.refinement import medoid_step
+from ..large.summary import sample_evenly
+from ..search.seeding import fill_at_random, nearest_sites
+from .flow import allocate
+
+_MAX_STEPS, _LEAST_PROGRESS = 12, 3e-4
+
+
+def sample_problem(
+    problem: Problem, rough: NDArray, size: int, rng: np.random.Generator
+) -> tuple[Problem, NDArray]:
+    """Return a problem on some clients and candidates, and the numbers of the candidates."""
+    limits, weights = problem.size_limits, problem.weights
+    order = by_label(problem.source.nearest(np.sort(rough))[0][:, 0], len(rough))
+    mass = weights / weights.sum() + limits.demands / (limits.demands.sum() or 1)
+    taken, factors = sample_evenly(mass[order], np.ones(len(order)), size, rng)
+    clients, factors = (part[np.argsort(order[taken])] for part in (order[taken], factors))
+    factors *= limits.demands.sum() / (np.sum(factors * limits.demands[clients]) or 1) or 1
+    small = problem.with_clients(clients, factors)
+    candidates = np.arange(problem.n_candidates)
+    if problem.n_candidates > size:
+        candidates = np.union1d(nearest_sites(problem, clients), rough)
+    small = small.with_candidates(candidates)
+    # One client stands for many, who need not all go to one centre.
+    limits = replace(small.size_limits, is_split=True, slack=1e-10 * limits.demands.sum())
+    fixed = places_in(candidates, problem.fixed)
+    return replace(
+        small, source=accelerated(small.source), limits=limits, fixed=fixed
+    ), candidates
+
+
+def centers_by_demand(problem: Problem, rough: NDArray, rng: np.random.Generator) -> NDArray:
+    """Return as many centres as `rough`, with about the same demand around each."""
+    order = by_label(problem.source.nearest(np.sort(rough))[0][:, 0], len(rough))
+    running, count = (
+        np.cumsum(problem.size_limits.demands[order]),
+        len(rough) - len(problem.fixed),
+    )
+    marks = (np.arange(count) + rng.random()) / count * running[-1]
+    sites = nearest_sites(problem, order[np.searchsorted(running, marks)])
+    return fill_at_random(problem, np.union1d(sites, problem.fixed), len(rough), rng)
+
+
+def alternate(
+    problem: Problem, rule: Rule, best: Allocation, rng: np.random.Generator, control: Control
+) -> Allocation:
+    """Take turns at moving each centre within its cluster, and at the flow."""
+    for _ in range(_MAX_STEPS):
+        control.report(best.cost)
+        if control.expired():
+            break
+        labels = np.searchsorted(best.centers, best.homes())
+        moved = medoid_step(problem, best.centers, labels, np.zeros(len(labels)), rng, control)
+        found = allocate(problem, rule, moved, best.prices)
+        has_stalled = found.cost >= best.cost * (1 - _LEAST_PROGRESS)
+        best = min(best, found, key=lambda each: each.rank)
+        if has_stalled or best is not found:
+            break
+    return best

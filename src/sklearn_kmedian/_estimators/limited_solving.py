@@ -1,0 +1,151 @@
+"""The way from CapacitatedKMedian's request to its centres and their clients."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._algorithms.capacity.first_fit import NoFit
+from .._algorithms.capacity.limited_search import LimitedSearch
+from .._algorithms.large.effort import is_large_under_limits
+from .._algorithms.large.full_or_sampled import solve_kmedian
+from .._algorithms.search.seeding import fill_at_random, kmedoids_plusplus
+from .._algorithms.search.starts_under_rules import facility_start
+from .._algorithms.search.swap_search import swap_search
+from .._inputs.init import initial_centers
+from .._inputs.size_limits import IMPOSSIBLE
+from .._inputs.task import Task
+from .._problem.assignment import Assignment
+from .._problem.control import OutOfTime
+from .._problem.problem import Problem, Solution
+from .._problem.rules import Cardinality, OpeningCosts, Rule
+from .full_service import DEFAULT_SECONDS, cover_clock, full_service
+from .limited_problem import Request, limited_problem
+from .shared_methods import auto_or_exact
+
+#: Beyond this, a proof without a time limit is refused.
+_MAX_EXACT_PAIRS = 25 * 10**6
+# Where flows finish its leaves, a small problem gets a short tree even from "auto".
+_AUTO_TREE_PAIRS, _AUTO_TREE_NODES = 10**4, 40
+#: The weight, beside the least of the others, of a row that has demand but no weight.
+_TRACE = 2.0**-44
+
+
+def solve_request(task: Task, request: Request) -> tuple[Solution, Assignment | None]:
+    """Return the centres, `converged` if proven optimal, and any shares but the nearest."""
+    has_limits = request.low.any() or request.high.min() < request.demands.sum()
+    if not has_limits and (request.k is None or request.opening_costs is None):
+        return _solve_unlimited(task, request), None
+    # Rows that only take room would drop out of the problem.
+    is_trace, weights = (task.weights == 0) & (request.demands > 0), task.weights
+    searched = task
+    if is_trace.any():
+        searched = replace(
+            task, weights=weights + is_trace * _TRACE * weights[weights > 0].min()
+        )
+        if task.metric == "graph":
+            searched.settle_graph(task.candidate_nodes)
+    solution, usage = _solve_limited(searched, request)
+    task.reduction = searched.reduction
+    excess = _most_paid_by(task.reduction.problem, is_trace[task.reduction.client_ids])
+    return replace(solution, lower_bound=solution.lower_bound - excess), usage
+
+
+def _most_paid_by(problem: Problem, is_counted: NDArray) -> float:
+    most = np.zeros(problem.n_clients)
+    if is_counted.any():
+        radii = np.where(is_counted, np.inf, 0)
+        for lists in problem.neighbors_in_parts(radii, np.arange(problem.n_candidates)):
+            np.maximum.at(most, lists.clients, lists.costs)
+    return float(np.sum(problem.weights * most))
+
+
+def _solve_unlimited(task: Task, request: Request) -> Solution:
+    """Do as KMedian, KMedianExact or FacilityLocation would."""
+    costs, tol, method = (
+        request.opening_costs,
+        request.tol,
+        "exact" if request.is_exact else "auto",
+    )
+    if costs is not None:
+        problem = task.build_problem(1, keep_copies=np.ptp(costs) > 0, other_costs=costs.sum())
+        rule = OpeningCosts(costs[task.reduction.candidate_ids])
+        start = facility_start(problem, rule.costs, task.rng)
+        return auto_or_exact(task, problem, rule, start, method, tol)
+    k = task.check_n_clusters(request.k)
+    problem, start = (
+        task.build_problem(k),
+        initial_centers("k-medoids++", k, task, may_sample=True),
+    )
+    if request.is_exact:
+        best = auto_or_exact(task, problem, Cardinality(k), start, method, tol)
+        return replace(best, centers=fill_at_random(problem, best.centers, k, task.rng))
+    start, control = full_service(task, problem, Cardinality(k), start), task.control
+    max_iter = np.inf if control.remaining() < np.inf else None
+    best = solve_kmedian(
+        problem, start, task.rng, control, tol=tol, max_iter=max_iter, certify=request.certify
+    )
+    return replace(best, converged=False)
+
+
+def _solve_limited(task: Task, request: Request) -> tuple[Solution, Assignment]:
+    if request.k is not None:
+        task.check_n_clusters(request.k)
+    (problem, rule, unit), is_exact = limited_problem(task, request), request.is_exact
+    if is_exact and not task.control.has_limit:
+        problem.require_pairs(
+            _MAX_EXACT_PAIRS, 'method="exact" without max_time', 'method="auto"'
+        )
+    patience = task.control if is_exact else cover_clock(task)
+    search = LimitedSearch(problem, rule, request.tol, task.rng, task.control, patience)
+    centers = _rough_centers(task, problem, rule, is_exact)
+    is_large = is_large_under_limits(problem, len(centers))
+    try:
+        search.start(centers, is_large)
+    except NoFit as found:
+        raise ValueError(_explain(problem, unit, found.breach)) from None
+    except OutOfTime:
+        raise ValueError(
+            "Time ran out before an assignment within the size limits was found or ruled out; "
+            "there may be one. Raise max_time (without it, this search gets "
+            f"{DEFAULT_SECONDS:g} seconds), or loosen the limits."
+        ) from None
+    has_bound = is_exact or request.certify is True or not is_large
+    if has_bound:
+        search.improve(may_go_on=not is_exact)
+    is_small = problem.n_clients * problem.n_candidates <= _AUTO_TREE_PAIRS
+    if is_exact or (is_small and problem.size_limits.is_flow):
+        search.branch(np.inf if is_exact else _AUTO_TREE_NODES)
+    best = search.best
+    is_optimal = search.bound >= search.goal.enough(best.cost, tol=0)
+    bound = search.bound if request.certify and (has_bound or is_optimal) else np.nan
+    return Solution(best.centers, best.cost, bound, converged=is_optimal), best.usage
+
+
+def _rough_centers(task: Task, problem: Problem, rule: Rule, is_exact: bool) -> NDArray:
+    """Return centres that serve everyone and lie fairly well, whatever their loads."""
+    plain, limits = replace(problem, limits=None), problem.size_limits
+    if isinstance(rule, Cardinality):
+        k = rule.k
+    else:
+        k = len(facility_start(plain, rule.opening_costs(problem.n_candidates), task.rng))
+        total = limits.demands.sum()
+        k = max(k, int(np.ceil(total / (np.mean(np.minimum(limits.high, total)) or 1))))
+        k = min(k, total // limits.low.mean()) if limits.low.any() else k
+        k = int(np.clip(k, max(1, len(problem.fixed)), problem.n_candidates))
+    start = kmedoids_plusplus(plain, k, task.rng)
+    start = full_service(task, plain, rule, start, is_exact=is_exact)
+    if is_large_under_limits(problem, k):
+        return start
+    return swap_search(plain, start, task.rng, task.control.muted(), max_iter=3).centers
+
+
+def _explain(problem: Problem, unit: float, breach: float) -> str:
+    limits = problem.size_limits
+    hints = ["Loosen size_min or size_max"] + ["use split=True"] * (not limits.is_split)
+    hints += ["allow more pairs"] * (problem.penalties is not None)
+    return (
+        f"{IMPOSSIBLE}: it is proven that no centres can share the {problem.n_clients} rows, "
+        f"whose demands add up to {unit * limits.demands.sum():.10g}. The closest attempt "
+        f"missed the limits by {unit * breach:g}. {', or '.join(hints)}."
+    )

@@ -1,0 +1,21 @@
+from libc.stdint cimport int32_t
+
+from .clusters cimport Clusters
+
+
+cdef class Reassigner(Clusters):
+    cdef double[::1] fines, sums
+    cdef Py_ssize_t[::1] counts
+    cdef int32_t[::1] settled
+    cdef unsigned char[::1] is_settled
+    cdef double least_fine
+    cdef bint has_minima
+
+    cdef double fine_for(self, int32_t site, double change) noexcept nogil
+    cdef bint has_room(self, int32_t site, double change) noexcept nogil
+    cdef int repair(self, Py_ssize_t max_moves) except -1 nogil
+    cdef int32_t relieve(self, int32_t site, int32_t resting) except -2 nogil
+    cdef int polish(self) except -1 nogil
+    cdef int attract(self, int32_t site) except -1 nogil
+    cdef int push_in(self, int32_t client, int32_t site, double cost) except -1 nogil
+    cdef int recenter(self, int32_t site) except -1 nogil

@@ -1,0 +1,13 @@
+from numpy.typing import NDArray
+
+class Transport:
+    def __init__(
+        self,
+        arcs: tuple[NDArray, NDArray, NDArray],
+        demands: NDArray,
+        low: NDArray,
+        high: NDArray,
+        prices: NDArray,
+        fine: float,
+    ) -> None: ...
+    def solve(self) -> tuple[NDArray, NDArray]: ...

@@ -1,0 +1,57 @@
+"""Centres together with who goes where, which limits make more than a matter of nearness."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .assignment import Assignment
+from .problem import Problem
+from .rules import Rule
+
+
+@dataclass(frozen=True)
+class Allocation:
+    centers: NDArray  # increasing
+    usage: Assignment
+    #: With the opening costs.
+    cost: float
+    #: The demand by which it misses the limits.
+    breach: float
+    #: What a unit of demand at each centre costs the others, if a flow has told.
+    prices: NDArray
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        rule: Rule,
+        centers: NDArray,
+        usage: Assignment,
+        prices: NDArray | None = None,
+    ) -> Self:
+        limits, spent = problem.size_limits, rule.opening_costs(problem.n_candidates)[centers]
+        demands = usage.amounts * limits.demands[usage.clients]
+        loads = np.bincount(np.searchsorted(centers, usage.candidates), demands, len(centers))
+        cost = float(np.sum(problem.weights * usage.client_costs()) + spent.sum())
+        prices = np.zeros(len(centers)) if prices is None else prices
+        return cls(centers, usage, cost, limits.breach(centers, loads), prices)
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """Lower is better."""
+        return self.breach, self.cost
+
+    def homes(self, n_pieces: NDArray | None = None) -> NDArray:
+        """Return a centre for each client, or for each of its so many equal pieces."""
+        usage = self.usage
+        middles = np.arange(usage.n_clients) + 0.5
+        if n_pieces is not None:
+            sizes = np.repeat(1 / n_pieces, n_pieces)
+            middles = np.cumsum(sizes) - sizes / 2
+        return usage.candidates[np.searchsorted(np.cumsum(usage.amounts), middles)]
+
+
+def whole_usage(homes: NDArray, costs: NDArray) -> Assignment:
+    return Assignment(np.arange(len(homes)), homes, costs, np.ones(len(homes)), len(homes))
