@@ -66,7 +66,10 @@ def test_stored_pickles_open_whole(path):
     assert_allclose(model.transform(queries), distances, atol=1e-12)
     assert model.score(queries) == pytest.approx(score)
     for name, value in attributes.items():
-        assert_array_equal(getattr(model, name), value)
+        pair = getattr(model, name), value
+        assert_array_equal(
+            *(each.toarray() if sparse.issparse(each) else each for each in pair)
+        )
     if hasattr(model, "labels_at"):
         assert_array_equal(model.labels_at(3), model.predict(X, n_clusters=3))
     if hasattr(model, "assign"):

@@ -195,7 +195,8 @@ class ClusterMapDisplay(_Display):
         estimator : estimator
             Fitted.
         X : array-like of shape (n_samples, n_features)
-            As for ``predict``. With the haversine metric, longitude runs across.
+            As for ``predict``. With the haversine metric, longitude runs across. The rows
+            of a fit with capacities are shown where that fit put them.
         positions : array-like of shape (n_samples, 2), default=None
             Where to draw the rows, if X does not have two features.
         candidate_positions : array-like of shape (n_candidates, 2), default=None

@@ -180,9 +180,9 @@ def center_report(
 
     Notes
     -----
-    Costs are those of ``transform``, and outliers stay left out. Opening costs, budgets and
-    quotas play no part, so a replacement may save. Finding them takes about three passes over
-    the pairs of rows and candidates.
+    Costs are those of ``transform``, and outliers stay left out. Opening costs, budgets, quotas
+    and capacities play no part in the last three columns, so a replacement may save.
+    Finding them takes about three passes over the pairs of rows and candidates.
 
     Examples
     --------

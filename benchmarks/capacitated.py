@@ -1,0 +1,190 @@
+"""CapacitatedKMedian on published instances, beside spopt and k-means-constrained.
+
+Give names to run only some of the parts. k-means-constrained loads OR-Tools, whose HiGHS
+clashes with highspy's, so it runs in a process of its own, under $PEER_PYTHON if that is set.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+from common import data_path, header, peak_megabytes, percent_above, read_csv, row, timed
+from joblib import Parallel, delayed
+from scipy.spatial.distance import cdist
+from sklearn.exceptions import ConvergenceWarning
+
+from sklearn_kmedian import CapacitatedKMedian, KMedian
+
+PEER = """
+import sys, time, numpy as np
+from k_means_constrained import KMeansConstrained
+X, start = np.load(sys.argv[1]), time.perf_counter()
+labels = KMeansConstrained(20, 960, 1040, n_init=1, random_state=0).fit_predict(X)
+print(time.perf_counter() - start, *labels)
+"""
+
+
+def instances(*prefixes):
+    """Yield the line of optima.csv, X, the demands and an estimator with defaults."""
+    for line in read_csv("capacitated", "optima.csv"):
+        if line["file"].startswith(prefixes):
+            numbers = np.array(
+                data_path("capacitated", line["file"]).read_text().split(), float
+            )
+            table = numbers[2:].reshape(-1, 4)
+            model = CapacitatedKMedian(int(numbers[1]), size_max=table[0, 2], random_state=0)
+            X = table[:, :2].copy()
+            if line["rounding"] == "floor":
+                X, model.metric = np.floor(cdist(X, X)), "precomputed"
+            yield line, X, table[:, 3], model
+
+
+def fit(model, X, demands, line):
+    """Return the seconds, and the cost and the bound above the best known in percent."""
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    seconds, best = timed(model.fit, X, demand=demands)[0], float(line["best_known"])
+    assert np.bincount(model.labels_, demands).max() <= model.size_max
+    assert model.lower_bound_ <= best + 0.01
+    return seconds, percent_above(model.inertia_, best), 100 * model.optimality_gap_
+
+
+def small():
+    header("set", "instances", "seconds", "excess (%)", "worst", "gap (%)")
+    for prefix in ("cpmp", "SJC"):
+        results = [
+            fit(model, X, demands, line) for line, X, demands, model in instances(prefix)
+        ]
+        seconds, excess, gap = np.transpose(results)
+        row(
+            prefix,
+            len(results),
+            seconds.sum(),
+            *np.round([excess.mean(), excess.max()], 3),
+            gap.mean(),
+        )
+
+
+def spopt_seconds(costs, demands, model):
+    """Return NaN if it takes over a minute."""
+    import pulp
+    from spopt.locate import PMedian
+
+    # Its weights are its demands too, so they are divided out of the costs.
+    capacities = np.full(len(costs), model.size_max)
+    peer = PMedian.from_cost_matrix(
+        costs / demands[:, None], demands, model.n_clusters, facility_capacities=capacities
+    )
+    solver = pulp.HiGHS(msg=False, timeLimit=60, gapRel=0)
+    seconds = timed(peer.problem.solve, solver)[0]
+    return seconds if peer.problem.sol_status == pulp.LpSolutionOptimal else np.nan
+
+
+def proofs():
+    header("instance", "exact (s)", "proven", "spopt (s)")
+    times = []
+    for line, X, demands, model in instances("cpmp"):
+        seconds, excess, _ = fit(
+            model.set_params(method="exact", max_time=120), X, demands, line
+        )
+        assert excess == 0 or not model.is_optimal_
+        times.append((seconds, spopt_seconds(X, demands, model)))
+        row(line["file"][:6], seconds, model.is_optimal_, times[-1][1])
+    ours, peer = np.transpose(times)
+    row("where spopt ends", ours[peer > 0].sum(), "", np.nansum(peer))
+
+
+def large():
+    header(
+        *("instance", "KMedian (s)", "seconds", "excess (%)", "gap (%)"),
+        *("60 s: excess", "gap", "IRMA: excess", "seconds"),
+    )
+    cases, table = list(instances("ali535", "u724", "p3038", "fnl4461")), []
+    for line, X, demands, model in cases:
+        plain = timed(KMedian(model.n_clusters, random_state=0).fit, X)[0]
+        table.append([plain, *fit(model, X, demands, line)])
+    # The annealing uses one core, so two of these run side by side.
+    longer = Parallel(2)(
+        delayed(fit)(model.set_params(max_time=60), X, demands, line)
+        for line, X, demands, model in cases
+    )
+    for (line, *_), cells, result in zip(cases, table, longer, strict=True):
+        irma = percent_above(float(line["irma_mean"]), float(line["best_known"]))
+        cells += [*result[1:], irma, float(line["irma_seconds"])]
+        row(Path(line["file"]).stem, *np.round(cells[:-1], 2) + 0, round(cells[-1]))
+    means = np.mean(table, axis=0)
+    row("mean", *np.round(means[:-1], 2), round(means[-1]))
+
+
+def facilities():
+    header("instances", "optima reached", "proven", "seconds", "longest")
+    results = []
+    for line in read_csv("capacitated", "facility", "optima.csv"):
+        numbers = np.array(
+            data_path("capacitated", "facility", line["file"]).read_text().split(), float
+        )
+        m = int(numbers[0])
+        sites, clients = (
+            numbers[2 : 2 + 2 * m].reshape(m, 2),
+            numbers[2 + 2 * m :].reshape(-1, m + 1),
+        )
+        model = CapacitatedKMedian(
+            None, size_max=sites[:, 0], opening_cost=sites[:, 1], split=True
+        )
+        model.set_params(method="exact", metric="cost_matrix", random_state=0)
+        seconds = timed(model.fit, clients[:, 1:], demand=clients[:, 0])[0]
+        is_reached = abs(model.total_cost_ - float(line["optimum"])) < 0.002
+        results.append((is_reached, model.is_optimal_, seconds))
+    reached, proven, seconds = np.transpose(results)
+    row(len(results), int(reached.sum()), int(proven.sum()), seconds.sum(), seconds.max())
+
+
+def letters():
+    header("peer (s)", "ours (s)", "speed-up", "cost (%)")
+    X = np.loadtxt(
+        data_path("real", "letter.csv"), skiprows=1, delimiter=",", usecols=range(1, 17)
+    )
+    X = (X - X.mean(axis=0)) / X.std(axis=0)
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(path := Path(folder, "X.npy"), X)
+        command = [os.environ.get("PEER_PYTHON", sys.executable), "-c", PEER, path]
+        peer, *labels = map(float, subprocess.check_output(command, text=True).split())
+    clusters = [X[np.equal(labels, label)] for label in range(20)]
+    medoids = sum(cdist(each, each).sum(axis=0).min() for each in clusters)
+    models = [
+        CapacitatedKMedian(20, size_min=960, size_max=1040, random_state=s) for s in range(3)
+    ]
+    seconds = max(timed(model.fit, X)[0] for model in models)
+    row(peer, seconds, peer / seconds, percent_above(max(m.inertia_ for m in models), medoids))
+
+
+def fit_plane(n, shape):
+    rng = np.random.default_rng(0)
+    towns, X = rng.uniform(0, 12, (12, 2)), rng.uniform(0, 12, (n, 2))
+    if shape != "even":
+        X = towns[rng.integers(12, size=n)] + rng.normal(size=(n, 2)) * rng.uniform(
+            0.2, 1, (n, 1)
+        )
+    demands = rng.integers(1, 101, n) if shape == "towns, unequal demands" else np.ones(n)
+    low, high = demands.sum() / 200 * np.array([0.96, 1.04])
+    model = CapacitatedKMedian(200, size_min=low, size_max=high, random_state=0)
+    print(timed(model.fit, X, demand=demands)[0])
+
+
+def scale():
+    header("points", "20,000 (s)", "200,000 (s)", "ratio", "memory (MB)")
+    for shape in ("even", "towns", "towns, unequal demands"):
+        (_, (few,)), (peak, (many,)) = (
+            peak_megabytes(f"from capacitated import fit_plane\nfit_plane({n}, {shape!r})")
+            for n in (20_000, 200_000)
+        )
+        row(shape, float(few), float(many), float(many) / float(few), round(peak))
+
+
+if __name__ == "__main__":
+    for part in (small, proofs, large, facilities, letters, scale):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part()
