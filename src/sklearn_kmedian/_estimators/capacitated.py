@@ -52,7 +52,8 @@ class CapacitatedKMedian(BaseKMedian):
         Stop once the proven gap is at most this. None is 1e-4, or 0 for ``"exact"``.
     max_time : float, default=None
         Seconds after which the best answer so far is returned, with a
-        ``ConvergenceWarning``. While it sees a gap, ``"auto"`` uses them all.
+        ``ConvergenceWarning``. While it sees a gap, ``"auto"`` uses them all. The first
+        assignment is always completed.
     certify : {"auto", True, False}, default="auto"
         Whether to give a lower bound. ``"auto"`` gives it up to some 10,000 rows.
     $metric
@@ -150,7 +151,8 @@ class CapacitatedKMedian(BaseKMedian):
         sample_weight : array-like of shape (n_samples,), default=None
             Non-negative factors on the rows' costs.
         demand : array-like of shape (n_samples,), default=None
-            How much of a centre's capacity each row fills; by default its weight.
+            How much of a centre's capacity each row fills; by default its weight. Where the
+            rows are the candidates, one with neither cannot be a centre.
 
         Returns
         -------
@@ -285,7 +287,12 @@ class CapacitatedKMedian(BaseKMedian):
             warnings.filterwarnings(
                 "ignore", "X looks like|The .* triangle"
             )  # of X, not of these
-            model.fit(costs, sample_weight=weights, demand=demands)
+            try:
+                model.fit(costs, sample_weight=weights, demand=demands)
+            except ValueError as error:
+                raise ValueError(
+                    f"This batch alone must meet the fit's limits at every centre. {error}"
+                ) from None
         return model.assignment_ if return_shares else model.labels_
 
     @shared_entries

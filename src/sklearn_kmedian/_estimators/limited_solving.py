@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from .._algorithms.capacity.first_fit import NoFit
 from .._algorithms.capacity.limited_search import LimitedSearch
+from .._algorithms.capacity.room import roomy
 from .._algorithms.large.effort import is_large_under_limits
 from .._algorithms.large.full_or_sampled import solve_kmedian
 from .._algorithms.search.seeding import fill_at_random, kmedoids_plusplus
@@ -133,11 +134,14 @@ def _rough_centers(task: Task, problem: Problem, rule: Rule, is_exact: bool) -> 
         k = max(k, int(np.ceil(total / (np.mean(np.minimum(limits.high, total)) or 1))))
         k = min(k, total // limits.low.mean()) if limits.low.any() else k
         k = int(np.clip(k, max(1, len(problem.fixed)), problem.n_candidates))
+    sites = np.arange(problem.n_candidates)
+    if problem.penalties is None and len(large := roomy(problem, k)) < len(sites):
+        plain, rule, sites = plain.with_candidates(large), rule.subset(large), large
     start = kmedoids_plusplus(plain, k, task.rng)
     start = full_service(task, plain, rule, start, is_exact=is_exact)
     if is_large_under_limits(problem, k):
-        return start
-    return swap_search(plain, start, task.rng, task.control.muted(), max_iter=3).centers
+        return sites[start]
+    return sites[swap_search(plain, start, task.rng, task.control.muted(), max_iter=3).centers]
 
 
 def _explain(problem: Problem, unit: float, breach: float) -> str:

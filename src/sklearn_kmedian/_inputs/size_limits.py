@@ -63,10 +63,12 @@ def in_units(
     if len(positive) and not is_split:
         unit = positive[0] if np.ptp(positive) == 0 else common_divisor(positive)
     if unit:
-        low = np.ceil(low / unit * (1 - 1e-13))
-        return Limits(
-            demands / unit, low, np.floor(high / unit * (1 + 1e-13)), own, False
-        ), unit
+        # A fraction with the digits of a float32 has most likely been rounded to them.
+        digits = np.frexp(unit)[0]
+        is_single = unit % 1 and digits * 2**24 % 1 == 0 and digits * 2**16 % 1
+        rounding = 2.0**-22 if is_single else 1e-13
+        low, high = np.ceil(low / unit * (1 - rounding)), np.floor(high / unit * (1 + rounding))
+        return Limits(demands / unit, low, high, own, False), unit
     typical = min(demands.sum(), np.median(high)) or demands.sum()
     return Limits(demands, low, high, own, is_split, _ROUNDING * typical), 1.0
 
@@ -90,7 +92,8 @@ def require_room(
     lows = np.append(limits.low[fixed], np.sort(limits.low[free]))[:k]
     slack = limits.slack * len(highs)
     note = f" (whole demands add up to multiples of {unit:g})" if unit != 1 else ""
-    if not limits.is_split and limits.demands.max() > highs.max() + limits.slack:
+    is_too_large = limits.demands.max() > highs.max() + limits.slack
+    if is_too_large and not limits.is_split and highs.any():
         client = np.argmax(limits.demands)
         raise ValueError(
             f"{IMPOSSIBLE}: row {ids[client]} has a demand of "

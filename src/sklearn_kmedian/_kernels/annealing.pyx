@@ -11,7 +11,6 @@ from libc.stdint cimport int32_t, uint64_t
 
 from .clusters cimport Member, Option, breach
 from .draws cimport below, uniform
-from .interrupts cimport should_stop
 from .reassign cimport Reassigner
 
 # The shares of the steps that displace a client, and that open or close a centre.
@@ -53,6 +52,7 @@ cdef class Annealing(Reassigner):
         """Cool down over about `max_work` reads of a pair."""
         cdef Py_ssize_t at
         cdef double spent = 0, since_count = 0, since_record = 0, before
+        self.expired = expired
         with nogil:
             self.record()
             for at in range(self.n_open):
@@ -60,7 +60,7 @@ cdef class Annealing(Reassigner):
             self.repair(20 * self.n_open + 2 * self.n_clients)
             self.polish()
             self.record()
-            while spent < max_work and not should_stop(&self.work, expired):
+            while spent < max_work and not self.is_late():
                 before = self.work
                 self.step(
                     first_heat * pow(last_heat / first_heat, spent / max_work),

@@ -9,8 +9,11 @@ cdef class Reassigner(Clusters):
     cdef int32_t[::1] settled
     cdef unsigned char[::1] is_settled
     cdef double least_fine
-    cdef bint has_minima
+    cdef bint has_minima, is_stopped
+    cdef double checked_at
+    cdef object expired
 
+    cdef int is_late(self) except -1 nogil
     cdef double fine_for(self, int32_t site, double change) noexcept nogil
     cdef bint has_room(self, int32_t site, double change) noexcept nogil
     cdef int repair(self, Py_ssize_t max_moves) except -1 nogil

@@ -5,6 +5,7 @@ import numpy as np
 from libc.math cimport INFINITY
 
 from .clusters cimport Member, Option, Site, breach
+from .interrupts cimport should_stop
 
 cdef double NOISE = 1e-12
 cdef double FINE_RISE = 1.2
@@ -20,6 +21,15 @@ cdef class Reassigner(Clusters):
         self.counts = np.zeros(self.n_sites, np.intp)
         self.settled = np.empty(self.n_sites, np.int32)
         self.has_minima = state[2].low.any()
+
+    cdef int is_late(self) except -1 nogil:
+        """Every few milliseconds, let Ctrl-C through and ask `expired`."""
+        cdef double work = self.work - self.checked_at
+        if not self.is_stopped:
+            self.is_stopped = should_stop(&work, self.expired)
+        if not work:
+            self.checked_at = self.work
+        return self.is_stopped
 
     cdef inline double fine_for(self, int32_t site, double change) noexcept nogil:
         cdef Site* state = &self.sites[site]
@@ -103,7 +113,7 @@ cdef class Reassigner(Clusters):
             if self.n_waiting:
                 self.n_waiting -= 1
                 site = self.waiting[self.n_waiting]
-                if self.sites[site].place >= 0:
+                if self.sites[site].place >= 0 and not self.is_late():
                     self.attract(site)
                     if not self.is_settled[site]:
                         self.settled[n_settled], self.is_settled[site] = site, True

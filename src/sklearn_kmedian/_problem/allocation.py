@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .assignment import Assignment
+from .limits import Limits
 from .problem import Problem
 from .rules import Rule
 
@@ -32,16 +33,19 @@ class Allocation:
         prices: NDArray | None = None,
     ) -> Self:
         limits, spent = problem.size_limits, rule.opening_costs(problem.n_candidates)[centers]
-        demands = usage.amounts * limits.demands[usage.clients]
-        loads = np.bincount(np.searchsorted(centers, usage.candidates), demands, len(centers))
         cost = float(np.sum(problem.weights * usage.client_costs()) + spent.sum())
         prices = np.zeros(len(centers)) if prices is None else prices
-        return cls(centers, usage, cost, limits.breach(centers, loads), prices)
+        return cls(
+            centers, usage, cost, limits.breach(centers, _loads(limits, centers, usage)), prices
+        )
 
     @property
     def rank(self) -> tuple[float, float]:
         """Lower is better."""
         return self.breach, self.cost
+
+    def loads(self, limits: Limits) -> NDArray:
+        return _loads(limits, self.centers, self.usage)
 
     def homes(self, n_pieces: NDArray | None = None) -> NDArray:
         """Return a centre for each client, or for each of its so many equal pieces."""
@@ -51,6 +55,11 @@ class Allocation:
             sizes = np.repeat(1 / n_pieces, n_pieces)
             middles = np.cumsum(sizes) - sizes / 2
         return usage.candidates[np.searchsorted(np.cumsum(usage.amounts), middles)]
+
+
+def _loads(limits: Limits, centers: NDArray, usage: Assignment) -> NDArray:
+    demands = usage.amounts * limits.demands[usage.clients]
+    return np.bincount(np.searchsorted(centers, usage.candidates), demands, len(centers))
 
 
 def whole_usage(homes: NDArray, costs: NDArray) -> Assignment:

@@ -375,3 +375,19 @@ def test_published_optima(public_data, name):
         np.floor(cdist(table[:, :2], table[:, :2])), demand=table[:, 3]
     )
     assert model.is_optimal_ and model.inertia_ == float(optima[f"{name}.txt"]["best_known"])
+
+
+def test_a_large_input_finds_its_few_large_sites(monkeypatch):
+    rng = np.random.default_rng(0)
+    X, sizes = rng.random((1500, 2)), np.where(np.arange(1500) < 40, 270, 5)
+    on_those = CapacitatedKMedian(6, size_max=270, candidates=X[:40], random_state=0).fit(X)
+    monkeypatch.setattr(effort, "_LIMITED_ROWS", 0)
+    monkeypatch.setattr(effort, "_SUMMARY_ROWS", 600)
+    model = CapacitatedKMedian(6, size_max=sizes, random_state=0).fit(X)
+    assert model.inertia_ < 1.05 * on_those.inertia_
+
+
+def test_single_precision_demands_lose_no_row():
+    X, demands = np.random.default_rng(0).random((30, 2)), np.full(30, 0.1, np.float32)
+    model = CapacitatedKMedian(3, size_min=1, size_max=1).fit(X, demand=demands)
+    assert np.bincount(model.labels_).tolist() == [10, 10, 10]

@@ -1,7 +1,8 @@
 """A first allocation within the limits, or proof that there is none."""
 
+from dataclasses import replace
+
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._lp.limited_models import LimitedModel, cannot_be_packed
 from ..._problem.allocation import Allocation
@@ -10,9 +11,11 @@ from ..._problem.problem import Problem
 from ..._problem.rules import Cardinality, Rule
 from .annealing import Guide, anneal
 from .flow import allocate
+from .limited_ascent import LimitedAscent
 
 _FIRST_WORK, _LEAST_WORK = 1e4, 1e6  # reads of a pair: for each client, and in all
-_FIRST_NODES, _GROWTH = 300, 4  # HiGHS's first turn, and the factor from turn to turn
+_ROUNDS, _AIM = 12, 1.2  # of the ascent in each turn, and its target over the costs so far
+_FIRST_NODES, _GROWTH = 75, 4  # HiGHS's nodes, and the factor for each turn
 _MOST_COLUMNS = 100_000  # HiGHS would not finish its first LP with more
 
 
@@ -21,32 +24,6 @@ class NoFit(Exception):
 
     def __init__(self, breach: float) -> None:
         self.breach = breach
-
-
-def with_enough_room(problem: Problem, rule: Rule, centers: NDArray) -> NDArray:
-    """Exchange or add centres until the sums of their limits enclose the demand, if easy."""
-    limits, total = problem.size_limits, problem.size_limits.demands.sum()
-    is_open = np.isin(np.arange(problem.n_candidates), centers)
-    for sizes, wanted in ((limits.high, total), (-limits.low, -total)):
-        order = np.setdiff1d(np.arange(len(sizes)), problem.fixed)
-        order = order[np.argsort(sizes[order], kind="stable")]
-        leaving, entering = (
-            order[is_open[order]].tolist()[::-1],
-            order[~is_open[order]].tolist(),
-        )
-        while sizes[is_open].sum() < wanted - limits.slack:
-            if isinstance(rule, Cardinality):
-                if not (leaving and entering and sizes[entering[-1]] > sizes[leaving[-1]]):
-                    break
-                is_open[leaving.pop()], is_open[entering.pop()] = False, True
-            elif wanted > 0 and entering:
-                is_open[entering.pop()] = True
-            elif wanted < 0 and leaving and is_open.sum() > 1:
-                is_open[leaving.pop()] = False
-            else:
-                break
-    changed = np.flatnonzero(is_open)
-    return centers if len(problem.left_out(changed)) else changed
 
 
 def has_no_choice(problem: Problem, rule: Rule) -> bool:
@@ -63,33 +40,39 @@ def first_fit(
     rng: np.random.Generator,
     control: Control,
     patience: Control,
+    may_climb: bool,
 ) -> Allocation:
     """Return a fair allocation within the limits, from the flow to some centres.
 
-    Annealing and HiGHS take turns until one is found, or raise NoFit, or OutOfTime when
-    `patience` ends.
+    Annealing, guided by the bound if it `may_climb`, and HiGHS take turns until one is
+    found, or raise NoFit, or OutOfTime when `patience` ends.
     """
     is_flow = problem.size_limits.is_flow
     if has_no_choice(problem, rule) and (is_flow or relaxed.breach):
         if relaxed.breach:
             raise NoFit(relaxed.breach)
         return relaxed
-    best, work = relaxed, max(_FIRST_WORK * problem.n_clients, _LEAST_WORK)
-    for effort in _GROWTH ** np.arange(99.0):
-        guide = Guide.at_random(problem, best, rng)
-        found = anneal(
-            problem, rule, best, guide, effort * work, rng, control if effort == 1 else patience
-        )
-        best = (
-            found
-            if effort == 1 and not is_flow
-            else min(best, found, key=lambda each: each.rank)
-        )
+    work = max(_FIRST_WORK * problem.n_clients, _LEAST_WORK)
+    best = anneal(
+        problem, rule, relaxed, Guide.at_random(problem, relaxed, rng), work, rng, control
+    )
+    best = min(best, relaxed, key=lambda each: each.rank) if is_flow else best
+    ascent, effort = None, 1
+    while best.breach:
+        patience.check()
+        start, guide = best, Guide.at_random(problem, best, rng)
+        if may_climb and not has_no_choice(problem, rule):  # the bound needs no solution
+            unpriced = replace(relaxed, prices=0 * relaxed.prices)
+            ascent = ascent or LimitedAscent(problem, rule, unpriced, patience)
+            for _ in range(_ROUNDS):
+                ascent.climb(_AIM * max(best.cost, ascent.bound), np.inf)
+            start, guide = ascent.rounded(best, rng), ascent.guide()
+        effort *= _GROWTH
+        found = anneal(problem, rule, start, guide, effort * work, rng, patience)
+        best = min(best, found, key=lambda each: each.rank)
         if best.breach:
             patience.check()
             best = _ask_highs(problem, rule, best, effort * _FIRST_NODES, patience)
-        if not best.breach:
-            break
     return best
 
 

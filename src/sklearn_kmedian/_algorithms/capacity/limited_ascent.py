@@ -15,8 +15,14 @@ from ..._problem.duals import price_all
 from ..._problem.problem import Problem
 from ..._problem.rules import Rule
 from ..proofs.ascent import Ascent
+from ..proofs.covers import cover_nearby
 from .annealing import Guide
+from .flow import allocate
+from .room import with_enough_room
 
+_NOISES = (0, 0.3, 0.5, 0.7)  # of the log-normal factors on the average opening, for starts
+# Every so many rounds, minima try a longer reach, and keep it for this share of the gap.
+_REACH_PERIOD, _REACH_FACTOR, _REACH_GAIN = 4, 3, 0.1
 _FIRST_RISE = 0.3  # of a client's share of its centre's worth
 _LEAST_CHANCE = 0.1  # of an average centre, shared among the candidates by their values
 
@@ -36,6 +42,21 @@ class LimitedAscent(Ascent):
             problem = replace(problem, limits=replace(limits, reach=reach))
         super().__init__(problem, rule, relaxed.centers, control)
         self._low = self._low - problem.reaches  # a client may be paid to fill a centre
+        self._n_rounds = 0
+
+    def climb(self, target: float, enough: float, n_steps: int = 60) -> None:
+        super().climb(target, enough, n_steps)
+        self._n_rounds += 1
+        limits = self.problem.size_limits
+        if limits.reach and self._n_rounds % _REACH_PERIOD == 0 and self.bound < enough:
+            wider = replace(
+                self.problem, limits=replace(limits, reach=_REACH_FACTOR * limits.reach)
+            )
+            pricing = price_all(wider, self.rule, self._prices, self._control)
+            if pricing.bound - self.pricing.bound > _REACH_GAIN * (target - self.pricing.bound):
+                self._low = self._low + self.problem.reaches - wider.reaches
+                self.problem, self.pricing = wider, pricing
+                self.bound = max(self.bound, pricing.bound)
 
     def _start_prices(self, centers: NDArray) -> NDArray:
         problem, usage = self.problem, self._relaxed.usage
@@ -79,3 +100,17 @@ class LimitedAscent(Ascent):
         chances = self.average.copy()
         chances[order] += _LEAST_CHANCE / (1 + np.arange(len(order)) / (2 * chances.sum())) ** 2
         return Guide(order, np.minimum(chances, 1), float(worth))
+
+    def rounded(self, otherwise: Allocation, rng: np.random.Generator) -> Allocation:
+        """Return the flow to centres that the bound favours, unless it breaks more limits."""
+        problem, rule, control = self.problem, self.rule, self._control
+        starts: dict[bytes, Allocation] = {}
+        for noise in _NOISES:
+            factors = np.exp(rng.normal(scale=noise, size=problem.n_candidates))
+            centers = rule.pick((self.average + 1e-9) * factors, problem.fixed)
+            centers = cover_nearby(problem, rule, centers, rng, control, otherwise.centers)
+            if centers.tobytes() not in starts and not control.expired():
+                large = with_enough_room(problem, rule, centers)
+                starts[centers.tobytes()] = allocate(problem, rule, large)
+        best = min(starts.values(), key=lambda each: each.rank, default=otherwise)
+        return best if best.breach <= otherwise.breach else otherwise

@@ -9,18 +9,17 @@ from ..._problem.allocation import Allocation
 from ..._problem.control import Control, OutOfTime
 from ..._problem.duals import Goal
 from ..._problem.problem import Problem
-from ..._problem.rules import Cardinality, Rule
+from ..._problem.rules import Rule
 from ..large.effort import limited_sample_size
 from ..proofs.ascent import has_stalled
-from ..proofs.covers import cover_nearby
 from .annealing import Guide, anneal
-from .first_fit import first_fit, has_no_choice, with_enough_room
+from .first_fit import first_fit, has_no_choice
 from .flow import allocate
 from .limited_ascent import LimitedAscent
 from .limited_tree import LimitedTree
+from .room import with_enough_room
 from .sampled import alternate, centers_by_demand, sample_problem
 
-_NOISES = (0, 0.3, 0.5, 0.7)  # of the log-normal factors on the average opening, for starts
 _LEAST_ROUNDS, _MAX_ROUNDS = 12, 20  # of the ascent, before the first annealing
 # Reads of a pair that the annealing gets: for each client, and at least and at most in all.
 _WORK, _LEAST_WORK, _MOST_WORK = 2e5, 5e7, 2e9
@@ -66,26 +65,32 @@ class LimitedSearch:
         """Find a fair allocation from centres that serve everyone, or raise as `first_fit`."""
         problem, rule = self._problem, self._rule
         centers = with_enough_room(problem, rule, centers)
-        is_sampled = is_large and _suits_a_sample(problem, rule)
+        is_sampled = is_large and _suits_a_sample(problem)
         relaxed = self._from_sample(centers) if is_sampled else self._first_flow(centers)
         if is_sampled and problem.size_limits.is_flow and not relaxed.breach:
             self.best = relaxed
             return
-        self.best = first_fit(problem, rule, relaxed, self._rng, self._control, self._patience)
+        clocks = self._control, self._patience
+        self.best = first_fit(
+            problem, rule, relaxed, self._rng, *clocks, may_climb=not is_large
+        )
         if problem.size_limits.is_flow and has_no_choice(problem, rule):
             self._proven = self.best.cost
         elif is_large and not is_sampled:
             for _ in range(3):  # each with other candidates
+                if self._control.expired():
+                    break
                 self._anneal(self.best, Guide.at_random(problem, self.best, self._rng), 0.1)
 
     def _first_flow(self, rough: NDArray) -> Allocation:
         """Return the better flow: to centres placed by the costs, or by the demand."""
         problem, rule, rng = self._problem, self._rule, self._rng
         best = allocate(problem, rule, rough)
-        if not _suits_a_sample(problem, rule) or has_no_choice(problem, rule):
+        if not _suits_a_sample(problem) or has_no_choice(problem, rule):
             return best
-        other = allocate(problem, rule, centers_by_demand(problem, rough, rng))
-        best = min(best, other, key=lambda each: each.rank)
+        if not self._control.expired():
+            other = allocate(problem, rule, centers_by_demand(problem, rough, rng))
+            best = min(best, other, key=lambda each: each.rank)
         if problem.n_clients < _LARGE_CLUSTER * len(rough):
             return best
         return alternate(problem, rule, best, rng, self._control)
@@ -113,8 +118,13 @@ class LimitedSearch:
                 ascent = self._climb(max_rounds)
                 if self._is_done:
                     break
-                start, before = self._rounded(ascent), self._control.remaining()
-                self._anneal(start, ascent.guide(), effort)
+                before, guide = self._control.remaining(), ascent.guide()
+                start = ascent.rounded(self.best, self._rng)
+                if self._problem.size_limits.is_flow:
+                    self._adopt(start)
+                found = self._anneal(start, guide, effort)
+                if found.rank > self.best.rank and not self._control.expired():
+                    self._anneal(self.best, guide, effort / 4)  # the new start led astray
                 if not may_go_on or (left := self._control.remaining()) == np.inf:
                     break
                 # An annealing that the clock cuts off while it is hot would be wasted.
@@ -138,32 +148,14 @@ class LimitedSearch:
             self._control.report(self.best.cost, self.bound)
         return ascent
 
-    def _rounded(self, ascent: LimitedAscent) -> Allocation:
-        """Return the flow to centres that the bound favours, if they leave room for all."""
-        problem, rule = self._problem, self._rule
-        starts: dict[bytes, Allocation] = {}
-        for noise in _NOISES:
-            factors = np.exp(self._rng.normal(scale=noise, size=problem.n_candidates))
-            centers = rule.pick(ascent.average * factors + 1e-9 * factors, problem.fixed)
-            centers = cover_nearby(
-                problem, rule, centers, self._rng, self._control, self.best.centers
-            )
-            if centers.tobytes() not in starts and not self._control.expired():
-                roomy = with_enough_room(problem, rule, centers)
-                starts[centers.tobytes()] = allocate(problem, rule, roomy)
-        relaxed = min(starts.values(), key=lambda each: each.rank, default=self.best)
-        if problem.size_limits.is_flow:
-            self._adopt(relaxed)
-        return self.best if relaxed.breach else relaxed
-
-    def _anneal(self, start: Allocation, guide: Guide, effort: float) -> None:
+    def _anneal(self, start: Allocation, guide: Guide, effort: float) -> Allocation:
         n = self._problem.n_clients
         work = effort * min(
             max(_WORK * n, min(_WORK_PER_PAIR * n * n, _LEAST_WORK)), _MOST_WORK
         )
-        self._adopt(
-            anneal(self._problem, self._rule, start, guide, work, self._rng, self._control)
-        )
+        found = anneal(self._problem, self._rule, start, guide, work, self._rng, self._control)
+        self._adopt(found)
+        return found
 
     def _adopt(self, found: Allocation) -> None:
         self.best = min(self.best, found, key=lambda each: each.rank)
@@ -180,7 +172,6 @@ class LimitedSearch:
         self.best, self._proven = tree.best, max(self._proven, tree.bound)
 
 
-def _suits_a_sample(problem: Problem, rule: Rule) -> bool:
-    """Return whether any candidate can take over any cluster, and costs come one by one."""
-    is_alike = problem.size_limits.is_uniform and type(rule) is Cardinality
-    return is_alike and problem.penalties is None and not problem.source.lists_pairs
+def _suits_a_sample(problem: Problem) -> bool:
+    """Return whether any candidate reaches any cluster, and costs come one by one."""
+    return problem.penalties is None and not problem.source.lists_pairs

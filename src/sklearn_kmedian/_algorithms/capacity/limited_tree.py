@@ -17,13 +17,14 @@ from ..proofs.ascent import Ascent
 from ..proofs.branch_and_bound import Tree
 from .flow import allocate
 
-_LEAF_ROUNDS = 4
+_LEAF_ROUNDS = 4  # of the ascent, before a leaf goes to HiGHS
+_FEW_PAIRS = 1600
 
 
 class LimitedTree(Tree):
     """A leaf has its centres settled. A flow finishes it, or HiGHS if clients go whole."""
 
-    _n_steps, _most_doubtful, _suits_highs = 100, 0.45, False
+    _n_steps, _most_doubtful = 100, 0.45
 
     def __init__(
         self, problem: Problem, rule: Rule, best: Allocation, goal: Goal, control: Control
@@ -63,6 +64,10 @@ class LimitedTree(Tree):
         self._control.check()
         self._least_unproven = min(self._least_unproven, bound)
         return True
+
+    def _suits_highs(self, root: Ascent) -> bool:
+        # Beyond that its relaxation, which lacks the knapsacks, is by far the weaker.
+        return root.problem.n_clients * root.problem.n_candidates <= _FEW_PAIRS
 
     def _hand_to_highs(self, root: Ascent) -> bool:
         self._highs_bound = self._solve(root)

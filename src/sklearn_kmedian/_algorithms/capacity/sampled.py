@@ -1,5 +1,6 @@
-"""Many clients under the same limits everywhere: a sample, then flows and medoid steps."""
+"""Many clients, or large clusters: a sample, and turns of flows and medoid steps."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..large.refinement import medoid_step
 from ..large.summary import sample_evenly
 from ..search.seeding import fill_at_random, nearest_sites
 from .flow import allocate
+from .room import roomy
 
 _MAX_STEPS, _LEAST_PROGRESS = 12, 3e-4
 
@@ -33,6 +35,10 @@ def sample_problem(
     candidates = np.arange(problem.n_candidates)
     if problem.n_candidates > size:
         candidates = np.union1d(nearest_sites(problem, clients), rough)
+        if not limits.is_uniform:  # the few that are large enough may be in no sample
+            candidates = np.union1d(
+                candidates, rng.permutation(roomy(problem, len(rough)))[: size // 2]
+            )
     small = small.with_candidates(candidates)
     # One client stands for many, who need not all go to one centre.
     limits = replace(small.size_limits, is_split=True, slack=1e-10 * limits.demands.sum())
@@ -62,11 +68,32 @@ def alternate(
         control.report(best.cost)
         if control.expired():
             break
-        labels = np.searchsorted(best.centers, best.homes())
-        moved = medoid_step(problem, best.centers, labels, np.zeros(len(labels)), rng, control)
+        labels, surcharges = (
+            np.searchsorted(best.centers, best.homes()),
+            _surcharges(problem, rule, best),
+        )
+        moved = medoid_step(
+            problem, best.centers, labels, np.zeros(len(labels)), rng, control, surcharges
+        )
         found = allocate(problem, rule, moved, best.prices)
         has_stalled = found.cost >= best.cost * (1 - _LEAST_PROGRESS)
         best = min(best, found, key=lambda each: each.rank)
         if has_stalled or best is not found:
             break
     return best
+
+
+def _surcharges(
+    problem: Problem, rule: Rule, best: Allocation
+) -> Callable[[int, NDArray], NDArray]:
+    """Charge the opening costs, and rule out sites whose limits suit a cluster worse."""
+    limits, prices = problem.size_limits, rule.opening_costs(problem.n_candidates)
+    loads = best.loads(limits)
+    least = np.minimum(loads, limits.high[best.centers]) - limits.slack
+    most = np.maximum(loads, limits.low[best.centers]) + limits.slack
+
+    def surcharges(label: int, pool: NDArray) -> NDArray:
+        suits = (limits.high[pool] >= least[label]) & (limits.low[pool] <= most[label])
+        return np.where(suits, prices[pool], np.inf)
+
+    return surcharges

@@ -111,8 +111,12 @@ def medoid_step(
     paid: NDArray,
     rng: np.random.Generator,
     control: Control,
+    surcharges: Callable[[int, NDArray], NDArray] = lambda _, pool: np.zeros(len(pool)),
 ) -> NDArray:
-    """Move each centre to the candidate that serves its cluster best, keeping their order."""
+    """Move each centre to the candidate that serves its cluster best, keeping their order.
+
+    ``surcharges(label, pool)`` is what else each would cost there; inf rules it out.
+    """
     source, centers = problem.source.plain(), centers.copy()
     served = served_weights(paid, problem.weights, problem.outlier_weight)
     for place, members in enumerate(members_by_cluster(labels, len(centers))):
@@ -120,7 +124,9 @@ def medoid_step(
         if centers[place] in problem.fixed or not len(clients) or control.expired():
             continue
         pool = clients if problem.clients_are_candidates else np.arange(problem.n_candidates)
+        pool = pool[surcharges(place, pool) < np.inf]
         pool = finalists(source, clients, served[clients], pool, rng)
         pool = np.append(centers[place], pool[~np.isin(pool, centers)])
-        centers[place] = pool[total_costs(source, clients, served[clients], pool).argmin()]
+        totals = total_costs(source, clients, served[clients], pool)
+        centers[place] = pool[np.argmin(totals + surcharges(place, pool))]
     return centers

@@ -44,7 +44,6 @@ class Tree:
 
     _n_steps = 30  # of the ascent, between two looks at a node
     _most_doubtful = 0.5  # the average opening to branch on
-    _suits_highs = True
 
     def __init__(
         self, problem: Problem, rule: Rule, start: Solution, goal: Goal, control: Control
@@ -74,13 +73,12 @@ class Tree:
 
     def search(self, root: Ascent, max_nodes: float) -> None:
         self._push(root)
-        is_many = root.average.sum() - len(root.problem.fixed) >= _MANY_CENTERS
         # HiGHS cannot be held to an amount of work.
-        is_many &= max_nodes == np.inf and self._suits_highs
+        is_for_highs = max_nodes == np.inf and self._suits_highs(root)
         for n_nodes in count():
             if n_nodes >= max_nodes or not self._open or self._open[0][0] >= self._enough:
                 break
-            if n_nodes == _NODES_BEFORE_HIGHS and is_many and self._hand_to_highs(root):
+            if n_nodes == _NODES_BEFORE_HIGHS and is_for_highs and self._hand_to_highs(root):
                 break
             self._control.check()
             self._bound_in_hand, _, parent = heapq.heappop(self._open)
@@ -90,6 +88,9 @@ class Tree:
                 self._branch(node)
             self._bound_in_hand = np.inf
             self._control.report(self.cost, self.bound)
+
+    def _suits_highs(self, root: Ascent) -> bool:
+        return bool(root.average.sum() - len(root.problem.fixed) >= _MANY_CENTERS)
 
     def _push(self, node: Ascent) -> None:
         heapq.heappush(self._open, (node.bound, -next(self._ticket), node))
