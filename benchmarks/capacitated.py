@@ -48,6 +48,10 @@ def fit(model, X, demands, line):
     warnings.simplefilter("ignore", ConvergenceWarning)
     seconds, best = timed(model.fit, X, demand=demands)[0], float(line["best_known"])
     assert np.bincount(model.labels_, demands).max() <= model.size_max
+    centers = model.medoid_indices_[model.labels_]
+    is_matrix = model.metric == "precomputed"
+    paid = X[np.arange(len(X)), centers] if is_matrix else np.hypot(*(X - X[centers]).T)
+    assert np.isclose(paid.sum(), model.inertia_) and (centers[centers] == centers).all()
     assert model.lower_bound_ <= best + 0.01
     return seconds, percent_above(model.inertia_, best), 100 * model.optimality_gap_
 
@@ -84,17 +88,19 @@ def spopt_seconds(costs, demands, model):
 
 
 def proofs():
-    header("instance", "exact (s)", "proven", "spopt (s)")
-    times = []
+    header(
+        *("instances", "proven", "where spopt ends"),
+        *("exact (s)", "spopt (s)", "least speed-up"),
+    )
+    results = []
     for line, X, demands, model in instances("cpmp"):
-        seconds, excess, _ = fit(
-            model.set_params(method="exact", max_time=120), X, demands, line
-        )
+        model.set_params(method="exact", max_time=120)
+        seconds, excess, _ = fit(model, X, demands, line)
         assert excess == 0 or not model.is_optimal_
-        times.append((seconds, spopt_seconds(X, demands, model)))
-        row(line["file"][:6], seconds, model.is_optimal_, times[-1][1])
-    ours, peer = np.transpose(times)
-    row("where spopt ends", ours[peer > 0].sum(), "", np.nansum(peer))
+        results.append((model.is_optimal_, seconds, spopt_seconds(X, demands, model)))
+    proven, ours, peer = np.transpose(results)
+    ours, peer = ours[peer > 0], peer[peer > 0]
+    row(len(results), int(proven.sum()), len(peer), ours.sum(), peer.sum(), min(peer / ours))
 
 
 def large():
