@@ -7,13 +7,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from sklearn.utils import Bunch
 
-from ._algorithms.large.refinement import members_by_cluster
-from ._algorithms.search.replacements import best_replacements
 from ._estimators.base import BaseKMedian
-from ._inputs.containers import in_memory
-from ._inputs.forbidden import require_served
+from ._estimators.report import report_on
 from ._inputs.long_tables import read_long_table
-from ._inputs.parameters import check_option, check_weights
+from ._inputs.parameters import check_option
 
 __all__ = ["center_report", "costs_from_pairs", "graph_from_edges"]
 
@@ -198,38 +195,4 @@ def center_report(
             f"estimator must be one of sklearn_kmedian; got a {type(estimator).__name__}. "
             "For a Pipeline, pass pipeline[-1] and pipeline[:-1].transform(X)."
         )
-    given = in_memory(X, "X")
-    X = estimator._check_new_rows(given)
-    weights = check_weights(sample_weight, X.shape[0], given)
-    labels, paid = estimator._placed(X)
-    labels, served = estimator._without_outliers(labels, paid, weights)
-    require_served(paid, served, "Give it a sample_weight of 0 to leave it out of the report.")
-    centers = np.array(estimator.medoid_indices_)
-    k, clients = len(centers), np.flatnonzero(served)
-    n_rows = np.bincount(labels[labels >= 0], minlength=k)
-    fallback = _costs_elsewhere(estimator, X, labels)[clients]
-    labels, paid, served = labels[clients], paid[clients], served[clients]
-
-    weight, largest = np.bincount(labels, served, k), np.full(k, np.nan)
-    np.fmax.at(largest, labels, paid)
-    source, closed = estimator._closed_candidates(X, weights)
-    best, changes = best_replacements(
-        source.subset(clients, closed), served, members_by_cluster(labels, k), paid, fallback
-    )
-    return {
-        "center": centers,
-        "n_rows": n_rows,
-        "weight": weight,
-        "mean_cost": np.bincount(labels, served * paid, k) / np.where(weight, weight, np.nan),
-        "max_cost": largest,
-        "closing_adds": np.bincount(labels, served * (fallback - paid), k),
-        "replacement": np.append(closed, -1)[best],
-        "replacement_adds": changes,
-    }
-
-
-def _costs_elsewhere(estimator: BaseKMedian, X: Any, labels: NDArray) -> NDArray:
-    """Return each row's cost at the nearest centre other than its own."""
-    parts = [source.nearest(None, 2) for _, source in estimator._sources_to_centers(X)]
-    places, costs = map(np.concatenate, zip(*parts, strict=True))
-    return np.where(places[:, 0] == labels, costs[:, 1], costs[:, 0])
+    return report_on(estimator, X, sample_weight)

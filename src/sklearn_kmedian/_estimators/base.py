@@ -26,12 +26,11 @@ from .._costs.metric_scales import fit_parameters
 from .._costs.source import Source
 from .._inputs import gower, points
 from .._inputs.containers import in_memory
-from .._inputs.forbidden import allowed_pairs_of, require_reachable, require_served
+from .._inputs.forbidden import require_reachable, require_served
 from .._inputs.frame_labels import column_labels, row_labels
 from .._inputs.matrices import check_matrix, stored_source
 from .._inputs.parameters import check_count, check_number, check_weights
 from .._inputs.reduction import sorted_rows
-from .._inputs.sparse_costs import check_nodes
 from .._inputs.table_reading import read_table
 from .._inputs.task import Task
 from .._kernels.crowding import start_watching
@@ -302,39 +301,6 @@ class BaseKMedian(
     ) -> tuple[NDArray, NDArray]:
         """Return the labels with -1 for outliers, and the weights that are served."""
         return labels, weights
-
-    def _closed_candidates(self, X: Any, weights: NDArray) -> tuple[Source, NDArray]:
-        """Return the costs from checked rows to all candidates, and who else could open."""
-        metric, centers = self._metric, np.asarray(self.medoid_indices_)
-        source: Source
-        if metric == "cost_matrix" and not sparse.issparse(X) and X.max() == np.inf:
-            source = allowed_pairs_of(X, most=1)
-        elif points.is_matrix_metric(metric):
-            source = stored_source(X, metric)
-        else:
-            sites = X
-            if self.candidates is not None:
-                sites = points.read_points(
-                    self.candidates, "candidates", metric, self._metric_params
-                )
-                sites = gower.encode(sites, self._metric_params) if metric == "gower" else sites
-            source = point_source(X, sites, metric, self._metric_params, self.n_jobs)
-        pool = np.arange(source.n_candidates)
-        if metric == "graph" and self.candidates is not None:
-            pool = check_nodes(self.candidates, len(pool))
-        elif metric not in ("graph", "cost_matrix") and self.candidates is None:
-            pool = pool[weights > 0] if len(weights) == len(pool) else pool
-            if metric != "precomputed" and not self._are_centers_among(X):
-                return source, pool
-        return source, np.setdiff1d(pool, centers)
-
-    def _are_centers_among(self, X: Any) -> bool:
-        """Return whether `medoid_indices_` are the centres' rows in these points too."""
-        centers = np.asarray(self.medoid_indices_)
-        if centers.max() >= X.shape[0]:
-            return False
-        costs = np.vstack([each.block() for _, each in self._sources_to_centers(X[centers])])
-        return bool((costs.diagonal() <= 1e-9 * costs.mean()).all())
 
     def predict(self, X: Any) -> NDArray:
         """Return the nearest centre of each row, the lowest label on ties.

@@ -164,19 +164,19 @@ class CapacitatedKMedian(BaseKMedian):
     def _fit(self, X: Any, sample_weight: ArrayLike | None, demand: Any = None) -> None:
         X = in_memory(X, "X")
         task = self._start_task(X, sample_weight)
-        task.demands = check_demand(demand, task.weights, X)
+        demands = check_demand(demand, task.weights, X)
         with task.control:
-            self._publish(task, self._solve(task))
+            self._publish(task, self._solve(task, demands))
 
-    def _solve(self, task: Task) -> Solution:
-        request = self._read_request(task)
+    def _solve(self, task: Task, demands: NDArray | None = None) -> Solution:
+        request = self._read_request(task, task.weights if demands is None else demands)
         solution, usage = solve_request(task, request)
         self._adopt(task, request, solution.centers, usage)
         gap = self.total_cost_ - solution.lower_bound
         self.is_optimal_ = bool(solution.converged or gap <= PROOF_TOLERANCE * self.total_cost_)
         return solution
 
-    def _read_request(self, task: Task) -> Request:
+    def _read_request(self, task: Task, demands: NDArray) -> Request:
         is_exact = check_option(self.method, "method", ("auto", "exact")) == "exact"
         tol = 0.0 if is_exact else 1e-4
         if self.tol is not None:
@@ -189,7 +189,7 @@ class CapacitatedKMedian(BaseKMedian):
         low, high = check_sizes(task, self.size_min, self.size_max)
         return Request(
             k=None if self.n_clusters is None else check_count(self.n_clusters, "n_clusters"),
-            demands=task.demands,
+            demands=demands,
             low=low,
             high=high,
             is_split=bool(check_option(self.split, "split", (False, True))),
@@ -206,14 +206,12 @@ class CapacitatedKMedian(BaseKMedian):
         paid, ids = super()._measure(task, centers), self.medoid_indices_
         rows = np.flatnonzero(self.labels_ >= 0)
         places, shares = self.labels_[rows], np.ones(len(rows))
-        self._nearest_key = _key_of(paid)
+        self._nearest_key = _key_of(self.labels_, paid)
         if usage is not None:
             clients = task.reduction.client_ids
             rest = np.setdiff1d(rows, clients)  # with neither weight nor demand
-            rows, shares = (
-                np.append(clients[usage.clients], rest),
-                np.append(usage.amounts, np.ones(len(rest))),
-            )
+            rows = np.append(clients[usage.clients], rest)
+            shares = np.append(usage.amounts, np.ones(len(rest)))
             places = places_in(ids, task.reduction.candidate_ids[usage.candidates])
             places = np.append(places, self.labels_[rest])
             paid[clients] = usage.client_costs()
@@ -236,11 +234,8 @@ class CapacitatedKMedian(BaseKMedian):
 
     def _placed(self, X: Any) -> tuple[NDArray, NDArray]:
         labels, costs = self._assign(X)
-        if len(labels) == len(self.labels_) and np.isclose(
-            _key_of(costs), self._nearest_key, 1e-12, 0
-        ):
-            return self.labels_.copy(), self._paid
-        return labels, costs
+        is_fitted = np.allclose(_key_of(labels, costs), self._nearest_key, 1e-12, 0)
+        return (self.labels_.copy(), self._paid) if is_fitted else (labels, costs)
 
     def assign(
         self,
@@ -284,9 +279,8 @@ class CapacitatedKMedian(BaseKMedian):
         )
         model.set_params(metric="cost_matrix", random_state=0)
         with warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", "X looks like|The .* triangle"
-            )  # of X, not of these
+            # The warnings about a cost matrix would be about one that the user never saw.
+            warnings.filterwarnings("ignore", "X looks like|The .* triangle")
             try:
                 model.fit(costs, sample_weight=weights, demand=demands)
             except ValueError as error:
@@ -311,8 +305,8 @@ class CapacitatedKMedian(BaseKMedian):
         return super().score(X, y, sample_weight) - self._opening_total
 
 
-def _key_of(costs: NDArray) -> float:
-    """Return a number by which the rows of the fit, in their order, are known again."""
-    return float(
-        np.sum(np.where(costs < np.inf, costs, 0) * np.linspace(1, 2, len(costs)) ** 2)
-    )
+def _key_of(labels: NDArray, costs: NDArray) -> NDArray:
+    """Return numbers by which the rows of the fit, in their order, are known again."""
+    factors = np.linspace(1, 2, len(costs)) ** 0.5
+    paid = np.where(costs < np.inf, costs, 0)
+    return np.array([len(costs), np.sum(factors * labels), np.sum(factors * paid)])

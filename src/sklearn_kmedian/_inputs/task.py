@@ -51,8 +51,6 @@ class Task:
     candidate_nodes: NDArray | None = None
     #: Whether there is an answer, such as a bound, even if a client cannot be served.
     may_leave_unserved: bool = False
-    #: What each row fills of a centre's capacity, where that counts.
-    demands: NDArray = field(init=False)
     #: Set by `build_problem`.
     reduction: Reduction = field(init=False)
 

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .._problem.control import Control, OutOfTime
+from .._problem.grains import power_of_two_below
 from .._problem.needs import Needs
 from .._problem.rules import Limit, MoveTerms
 from .model import IsEnough, Model
@@ -20,8 +21,7 @@ class CoverModel:
         self._needs, self._model = needs, Model(control)
         n, m = needs.rows.shape
         self._openings = np.arange(m)
-        # A power of two, so that HiGHS still sees that whole sizes have whole sums.
-        self._unit = float(np.ldexp(1.0, np.frexp(np.median(terms.sizes))[1] - 1))
+        self._unit = power_of_two_below(np.median(terms.sizes))
         is_fixed = np.isin(self._openings, needs.fixed)
         self._model.add_columns(np.minimum(terms.sizes / self._unit, 1e9), is_fixed, 1)
         rows = needs.rows

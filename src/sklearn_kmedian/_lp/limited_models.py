@@ -10,19 +10,15 @@ from .._costs.neighbors import Neighbors
 from .._problem.allocation import whole_usage
 from .._problem.assignment import Assignment
 from .._problem.control import Control, OutOfTime
+from .._problem.grains import power_of_two_below
 from .._problem.problem import Problem
 from .._problem.rules import Rule
 from .model import Infeasible, IsEnough, Model
 
 
-def _power_of_two_below(value: float) -> float:
-    """Scaling by it lets HiGHS still see that whole numbers have whole sums."""
-    return float(np.ldexp(1.0, np.frexp(value)[1] - 1))
-
-
 def _load_unit(demands: NDArray) -> float:
     are_small_counts = (demands % 1 == 0).all() and demands.max() < 1e6
-    return 1.0 if are_small_counts else _power_of_two_below(demands.mean())
+    return 1.0 if are_small_counts else power_of_two_below(demands.mean())
 
 
 class LimitedModel:
@@ -44,7 +40,7 @@ class LimitedModel:
         self._model = model = Model(control)
         clients, sites = lists.clients, lists.owners
         costs = np.append(rule.opening_costs(m), problem.weights[clients] * lists.costs)
-        self._unit = _power_of_two_below(cutoff / n / 8) if cutoff else 1.0
+        self._unit = power_of_two_below(cutoff / n / 8) if cutoff else 1.0
         costs = np.minimum(costs / self._unit, 1e9) * (cutoff is not None)
         model.add_columns(costs, np.isin(np.arange(m + size), problem.fixed), 1)
 

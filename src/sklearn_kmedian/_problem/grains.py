@@ -24,3 +24,8 @@ def common_divisor(amounts: NDArray) -> float:
     if not 0 < amounts.sum() < step * 2.0**50:
         return 0.0
     return step * int(np.gcd.reduce((amounts / step).astype(np.int64)))
+
+
+def power_of_two_below(value: float) -> float:
+    """Return a unit in which a solver can still see that whole numbers have whole sums."""
+    return float(np.ldexp(1.0, np.frexp(value)[1] - 1))

@@ -5,6 +5,7 @@ missing. A fine on broken limits keeps those prices from leaping, and rises unti
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -97,21 +98,17 @@ class _Flow:
         moving = self._is_free[self._clients]
         typical = np.sum(self._costs[moving] * self._problem.weights[self._clients[moving]])
         typical /= np.sum(limits.demands[self._clients[moving]]) or 1
-        fine, most = 2 * (typical + np.abs(self.prices).max()) or self._dearest_move(), 0.0
+        fine = 2 * (typical + np.abs(self.prices).max()) or self._dearest_move
         if self.prices.any():
             self._add_cheaper(for_all=True)
         while True:
             flows = self._send(fine)
-            loads = np.bincount(self._places, flows, len(everyone))
-            has_grown = self._add_cheaper(for_all=False)
-            if limits.breach(everyone, loads):
-                # Beyond the cost of the longest chain of moves, a fine changes nothing.
-                most = most or (len(everyone) * self._dearest_move() if not has_grown else 0)
-                if not has_grown and (fine > most or not limits.hold_total(everyone)):
-                    break
-                fine *= _FINE_RISE if not has_grown or not most else 1
-            elif not has_grown:
+            breach = limits.breach(everyone, np.bincount(self._places, flows, len(everyone)))
+            is_cheapest = not self._add_cheaper(for_all=False)
+            if is_cheapest and (not breach or self._is_hopeless(fine)):
                 break
+            if breach:
+                fine *= _FINE_RISE
         demands = limits.demands[self._clients]
         shares = np.divide(flows, demands, out=np.ones(len(flows)), where=demands > 0)
         used = np.flatnonzero(shares > 1e-13)
@@ -119,6 +116,11 @@ class _Flow:
         shares /= np.bincount(clients, shares)[clients]
         n = self._problem.n_clients
         return Assignment(clients, self._places[used], self._costs[used], shares, n)
+
+    def _is_hopeless(self, fine: float) -> bool:
+        """Return whether a higher fine could not mend a breach."""
+        k = self._problem.n_candidates  # no chain of moves is longer
+        return not self._limits.hold_total(np.arange(k)) or fine > k * self._dearest_move
 
     def _send(self, fine: float) -> NDArray:
         limits = self._limits
@@ -154,8 +156,9 @@ class _Flow:
         clients = np.flatnonzero(for_all | (best[:, 0] < paid - margin))
         return bool(len(clients) and self._add(clients, arcs[clients], costs[clients]))
 
+    @cached_property
     def _dearest_move(self) -> float:
-        """Return the most that any allowed pair costs for a unit of demand, but not 0."""
+        """The most that any allowed pair costs for a unit of demand, but not 0."""
         problem, dearest = self._problem, 0.0
         radii = np.where(self._is_free, np.inf, 0)
         for lists in problem.neighbors_in_parts(radii, np.arange(problem.n_candidates)):

@@ -120,5 +120,4 @@ def _affordable(problem: Problem, centers: NDArray, bound: float, spent: float) 
     if bound < problem.total(paid) / 2:  # large finite costs may stand for forbidden pairs
         stranded = extra[extra > _STRANDED_FACTOR * (np.cumsum(extra) - extra)]
         most = stranded[-1] / 2 if len(stranded) and stranded[-1] > np.median(extra) else most
-    radii = np.nextafter(problem.least_costs + most / problem.weights, np.inf)
-    return radii if problem.penalties is None else np.minimum(radii, problem.penalties)
+    return problem.allowed(np.nextafter(problem.least_costs + most / problem.weights, np.inf))
