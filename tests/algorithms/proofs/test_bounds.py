@@ -197,13 +197,13 @@ def test_ties_are_pruned_at_any_whole_total(weight):
 
 def test_highs_gets_no_start_that_the_root_has_ruled_out(public_data, monkeypatch):
     """It would refuse one, and leave all the ties of this instance to the tree."""
-    outcomes, hand_over = [], branch_and_bound._Tree._hand_to_highs
+    outcomes, hand_over = [], branch_and_bound.Tree._hand_to_highs
 
     def record(tree, root):
         outcomes.append(hand_over(tree, root))
         return outcomes[-1]
 
-    monkeypatch.setattr(branch_and_bound._Tree, "_hand_to_highs", record)
+    monkeypatch.setattr(branch_and_bound.Tree, "_hand_to_highs", record)
     model = KMedianExact(54, metric="precomputed", random_state=0)
     assert model.fit(orlib(public_data, 4)[0]).is_optimal_
     assert all(outcomes)
