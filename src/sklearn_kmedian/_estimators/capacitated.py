@@ -64,9 +64,9 @@ class CapacitatedKMedian(BaseKMedian):
     Attributes
     ----------
     $attributes
-    assignment_ : sparse array of shape (n_samples, n_clusters_)
+    assignment_ : sparse array of shape (n_samples, n_clusters)
         The share of each row at each centre. `labels_` names the largest.
-    loads_ : ndarray of shape (n_clusters_,)
+    loads_ : ndarray of shape (n_clusters,)
         The demand at each centre.
     n_clusters_ : int
         The number of centres.
