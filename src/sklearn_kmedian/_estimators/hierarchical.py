@@ -172,13 +172,15 @@ class HierarchicalKMedian(BaseNested):
         self.inertias_, stranded = np.zeros(size), [np.empty((2, 0), np.intp)]
         for rows, block in self._blocks(task.X, size):
             labels = self._finest[rows] = block.argmin(axis=1)
-            weights, everyone = task.weights[rows], np.arange(len(rows))
+            counted, everyone = np.flatnonzero(task.weights[rows] > 0), np.arange(len(rows))
+            weights = task.weights[rows[counted]]
             is_new = np.ones(len(rows), bool)
             for k in range(size, 0, -1):
-                is_new |= labels == k
-                labels[labels == k] = self.parents_[k % size]
+                is_moved = labels == k
+                is_new |= is_moved
+                labels[is_moved] = self.parents_[k % size]
                 costs = block[everyone, labels]
-                self.inertias_[k - 1] += np.sum(weights[weights > 0] * costs[weights > 0])
+                self.inertias_[k - 1] += np.sum(weights * costs[counted])
                 if (is_new := is_new & np.isinf(costs)).any():
                     stranded.append(np.array([rows[is_new], labels[is_new]]))
                     is_new[:] = False

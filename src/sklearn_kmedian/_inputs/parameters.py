@@ -118,13 +118,19 @@ def check_amounts(
     return amounts
 
 
+def check_row_amounts(values: Any, name: str, n_rows: int, X: Any) -> NDArray:
+    """Return an amount for each row. X is the user's, whose labels are compared."""
+    values = in_memory(values, name)
+    amounts = check_amounts(values, name, n_rows, "row")
+    warn_if_reordered(values, name, row_labels(X), "X.index")
+    return amounts
+
+
 def check_weights(sample_weight: Any, n_rows: int, X: Any) -> NDArray:
-    """Return a weight for each row. X is the user's, whose labels are compared."""
+    """Return a weight for each row of the user's X."""
     if sample_weight is None:
         return np.ones(n_rows)
-    sample_weight = in_memory(sample_weight, "sample_weight")
-    weights = check_amounts(sample_weight, "sample_weight", n_rows, "row")
-    warn_if_reordered(sample_weight, "sample_weight", row_labels(X), "X.index")
+    weights = check_row_amounts(sample_weight, "sample_weight", n_rows, X)
     if not weights.any():
         raise ValueError("Every sample_weight is zero; at least one must be positive.")
     if weights[weights > 0].min() < 1 / LARGEST:

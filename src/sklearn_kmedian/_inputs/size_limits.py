@@ -10,8 +10,7 @@ from .._costs.source import evenly_spaced
 from .._problem.grains import common_divisor
 from .._problem.limits import Limits
 from .containers import in_memory
-from .frame_labels import row_labels, warn_if_reordered
-from .parameters import check_amounts
+from .parameters import check_amounts, check_row_amounts
 from .task import Task
 
 _ROUNDING = 1e-10  # the share of a load by which sums of fractions may be off
@@ -19,13 +18,8 @@ IMPOSSIBLE = "The size limits cannot be met"
 
 
 def check_demand(demand: Any, weights: NDArray, X: Any) -> NDArray:
-    """Return a demand for each row. X is the user's, whose labels are compared."""
-    if demand is None:
-        return weights
-    demand = in_memory(demand, "demand")
-    demands = check_amounts(demand, "demand", len(weights), "row")
-    warn_if_reordered(demand, "demand", row_labels(X), "X.index")
-    return demands
+    """Return a demand for each row of the user's X; by default its weight."""
+    return weights if demand is None else check_row_amounts(demand, "demand", len(weights), X)
 
 
 def check_sizes(task: Task, size_min: Any, size_max: Any) -> tuple[NDArray, NDArray]:

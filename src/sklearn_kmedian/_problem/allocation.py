@@ -39,10 +39,9 @@ class Allocation:
             centers, usage, cost, limits.breach(centers, _loads(limits, centers, usage)), prices
         )
 
-    @property
-    def rank(self) -> tuple[float, float]:
-        """Lower is better."""
-        return self.breach, self.cost
+    def __lt__(self, other: Self) -> bool:
+        """The smaller breach is better, and then the lower cost."""
+        return (self.breach, self.cost) < (other.breach, other.cost)
 
     def loads(self, limits: Limits) -> NDArray:
         return _loads(limits, self.centers, self.usage)

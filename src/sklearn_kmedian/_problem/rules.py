@@ -59,6 +59,10 @@ class Rule(ABC):
     def opening_costs(self, n_candidates: int) -> NDArray:
         return np.zeros(n_candidates)
 
+    def leaves_no_choice(self, n_candidates: int, fixed: NDArray) -> bool:
+        """Return whether it is plain that only one set of centres can open."""
+        return len(fixed) == n_candidates
+
     def pick(self, keys: NDArray, fixed: NDArray) -> NDArray:
         """Return an allowed set, taking positive `keys` as amounts to open."""
         return np.flatnonzero(self.choose(keys, fixed) == 1)
@@ -84,6 +88,9 @@ class Cardinality(Rule):
 
     def allows(self, centers: NDArray) -> bool:
         return len(centers) <= self.k
+
+    def leaves_no_choice(self, n_candidates: int, fixed: NDArray) -> bool:
+        return self.k in (len(fixed), n_candidates)
 
     def choose(self, values: NDArray, fixed: NDArray) -> NDArray:
         keys, k = -values, min(self.k, len(values))

@@ -26,13 +26,6 @@ class NoFit(Exception):
         self.breach = breach
 
 
-def has_no_choice(problem: Problem, rule: Rule) -> bool:
-    n_centers = rule.k if isinstance(rule, Cardinality) else -1
-    return problem.n_candidates in (len(problem.fixed), n_centers) or n_centers == len(
-        problem.fixed
-    )
-
-
 def first_fit(
     problem: Problem,
     rule: Rule,
@@ -48,7 +41,8 @@ def first_fit(
     found, or raise NoFit, or OutOfTime when `patience` ends.
     """
     is_flow = problem.size_limits.is_flow
-    if has_no_choice(problem, rule) and (is_flow or relaxed.breach):
+    has_no_choice = rule.leaves_no_choice(problem.n_candidates, problem.fixed)
+    if has_no_choice and (is_flow or relaxed.breach):
         if relaxed.breach:
             raise NoFit(relaxed.breach)
         return relaxed
@@ -56,12 +50,12 @@ def first_fit(
     best = anneal(
         problem, rule, relaxed, Guide.at_random(problem, relaxed, rng), work, rng, control
     )
-    best = min(best, relaxed, key=lambda each: each.rank) if is_flow else best
+    best = min(best, relaxed) if is_flow else best
     ascent, effort = None, 1
     while best.breach:
         patience.check()
         start, guide = best, Guide.at_random(problem, best, rng)
-        if may_climb and not has_no_choice(problem, rule):  # the bound needs no solution
+        if may_climb and not has_no_choice:  # the bound needs no solution
             unpriced = replace(relaxed, prices=0 * relaxed.prices)
             ascent = ascent or LimitedAscent(problem, rule, unpriced, patience)
             for _ in range(_ROUNDS):
@@ -69,7 +63,7 @@ def first_fit(
             start, guide = ascent.rounded(best, rng), ascent.guide()
         effort *= _GROWTH
         found = anneal(problem, rule, start, guide, effort * work, rng, patience)
-        best = min(best, found, key=lambda each: each.rank)
+        best = min(best, found)
         if best.breach:
             patience.check()
             best = _ask_highs(problem, rule, best, effort * _FIRST_NODES, patience)
@@ -104,5 +98,5 @@ def _ask_highs(
         return best
     centers, usage = found
     if usage is None:
-        return min(best, allocate(problem, rule, centers), key=lambda each: each.rank)
-    return min(best, Allocation.of(problem, rule, centers, usage), key=lambda each: each.rank)
+        return min(best, allocate(problem, rule, centers))
+    return min(best, Allocation.of(problem, rule, centers, usage))

@@ -112,5 +112,5 @@ class LimitedAscent(Ascent):
             if centers.tobytes() not in starts and not control.expired():
                 large = with_enough_room(problem, rule, centers)
                 starts[centers.tobytes()] = allocate(problem, rule, large)
-        best = min(starts.values(), key=lambda each: each.rank, default=otherwise)
+        best = min(starts.values(), default=otherwise)
         return best if best.breach <= otherwise.breach else otherwise

@@ -13,7 +13,7 @@ from ..._problem.rules import Rule
 from ..large.effort import limited_sample_size
 from ..proofs.ascent import has_stalled
 from .annealing import Guide, anneal
-from .first_fit import first_fit, has_no_choice
+from .first_fit import first_fit
 from .flow import allocate
 from .limited_ascent import LimitedAscent
 from .limited_tree import LimitedTree
@@ -49,6 +49,7 @@ class LimitedSearch:
         self._control, self._patience = control, patience
         self.goal = Goal(problem, rule, tol, rounds_up=not problem.size_limits.is_split)
         self._ascent: LimitedAscent | None = None
+        self._has_no_choice = rule.leaves_no_choice(problem.n_candidates, problem.fixed)
         self._proven = -np.inf
         self.best: Allocation
 
@@ -74,7 +75,7 @@ class LimitedSearch:
         self.best = first_fit(
             problem, rule, relaxed, self._rng, *clocks, may_climb=not is_large
         )
-        if problem.size_limits.is_flow and has_no_choice(problem, rule):
+        if problem.size_limits.is_flow and self._has_no_choice:
             self._proven = self.best.cost
         elif is_large and not is_sampled:
             for _ in range(3):  # each with other candidates
@@ -86,11 +87,11 @@ class LimitedSearch:
         """Return the better flow: to centres placed by the costs, or by the demand."""
         problem, rule, rng = self._problem, self._rule, self._rng
         best = allocate(problem, rule, rough)
-        if not _suits_a_sample(problem) or has_no_choice(problem, rule):
+        if not _suits_a_sample(problem) or self._has_no_choice:
             return best
         if not self._control.expired():
             other = allocate(problem, rule, centers_by_demand(problem, rough, rng))
-            best = min(best, other, key=lambda each: each.rank)
+            best = min(best, other)
         if problem.n_clients < _LARGE_CLUSTER * len(rough):
             return best
         return alternate(problem, rule, best, rng, self._control)
@@ -123,7 +124,7 @@ class LimitedSearch:
                 if self._problem.size_limits.is_flow:
                     self._adopt(start)
                 found = self._anneal(start, guide, effort)
-                if found.rank > self.best.rank and not self._control.expired():
+                if self.best < found and not self._control.expired():
                     self._anneal(self.best, guide, effort / 4)  # the new start led astray
                 if not may_go_on or (left := self._control.remaining()) == np.inf:
                     break
@@ -158,7 +159,7 @@ class LimitedSearch:
         return found
 
     def _adopt(self, found: Allocation) -> None:
-        self.best = min(self.best, found, key=lambda each: each.rank)
+        self.best = min(self.best, found)
         self._control.report(self.best.cost, self.bound)
 
     def branch(self, max_nodes: float) -> None:

@@ -34,7 +34,7 @@ class LimitedTree(Tree):
         self._tried: set[bytes] = set()
 
     def _adopt(self, found: Allocation) -> None:
-        if found.rank < self.best.rank:
+        if found < self.best:
             self.best, self.centers, self.cost = found, found.centers, found.cost
 
     def _offer(self, centers: NDArray) -> None:

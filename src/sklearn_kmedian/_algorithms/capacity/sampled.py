@@ -10,7 +10,7 @@ from ..._costs.acceleration import accelerated
 from ..._kernels.labels import by_label
 from ..._problem.allocation import Allocation
 from ..._problem.control import Control
-from ..._problem.problem import Problem, places_in
+from ..._problem.problem import Problem
 from ..._problem.rules import Rule
 from ..large.refinement import medoid_step
 from ..large.summary import sample_evenly
@@ -21,12 +21,16 @@ from .room import roomy
 _MAX_STEPS, _LEAST_PROGRESS = 12, 3e-4
 
 
+def _by_cluster(problem: Problem, centers: NDArray) -> NDArray:
+    return by_label(problem.source.nearest(np.sort(centers))[0][:, 0], len(centers))
+
+
 def sample_problem(
     problem: Problem, rough: NDArray, size: int, rng: np.random.Generator
 ) -> tuple[Problem, NDArray]:
     """Return a problem on some clients and candidates, and the numbers of the candidates."""
     limits, weights = problem.size_limits, problem.weights
-    order = by_label(problem.source.nearest(np.sort(rough))[0][:, 0], len(rough))
+    order = _by_cluster(problem, rough)
     mass = weights / weights.sum() + limits.demands / (limits.demands.sum() or 1)
     taken, factors = sample_evenly(mass[order], np.ones(len(order)), size, rng)
     clients, factors = (part[np.argsort(order[taken])] for part in (order[taken], factors))
@@ -42,15 +46,12 @@ def sample_problem(
     small = small.with_candidates(candidates)
     # One client stands for many, who need not all go to one centre.
     limits = replace(small.size_limits, is_split=True, slack=1e-10 * limits.demands.sum())
-    fixed = places_in(candidates, problem.fixed)
-    return replace(
-        small, source=accelerated(small.source), limits=limits, fixed=fixed
-    ), candidates
+    return replace(small, source=accelerated(small.source), limits=limits), candidates
 
 
 def centers_by_demand(problem: Problem, rough: NDArray, rng: np.random.Generator) -> NDArray:
     """Return as many centres as `rough`, with about the same demand around each."""
-    order = by_label(problem.source.nearest(np.sort(rough))[0][:, 0], len(rough))
+    order = _by_cluster(problem, rough)
     running, count = (
         np.cumsum(problem.size_limits.demands[order]),
         len(rough) - len(problem.fixed),
@@ -77,7 +78,7 @@ def alternate(
         )
         found = allocate(problem, rule, moved, best.prices)
         has_stalled = found.cost >= best.cost * (1 - _LEAST_PROGRESS)
-        best = min(best, found, key=lambda each: each.rank)
+        best = min(best, found)
         if has_stalled or best is not found:
             break
     return best

@@ -69,7 +69,7 @@ class GuidedSearch:
         self._needs_swaps = self._has_no_choice = False
         self._counts_centers = isinstance(rule, Cardinality)
         if isinstance(rule, Cardinality):
-            self._has_no_choice = rule.k in (len(problem.fixed), problem.n_candidates)
+            self._has_no_choice = rule.leaves_no_choice(problem.n_candidates, problem.fixed)
             self._swap(_FIRST_SWAP_ROUNDS)
         else:
             self.cost = objective(problem, rule, start)
