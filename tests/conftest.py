@@ -7,6 +7,7 @@ from pathlib import Path
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 from sklearn.base import clone
@@ -39,6 +40,12 @@ def pytest_collection_modifyitems(config, items):
     if not config.getoption("thorough"):
         config.hook.pytest_deselected(items=[each for each in items if "slow" in each.keywords])
         items[:] = [each for each in items if "slow" not in each.keywords]
+
+
+@pytest.fixture(autouse=True)
+def same_draws_every_run():
+    """Fits without a random_state draw on NumPy's global generator."""
+    np.random.seed(0)  # noqa: NPY002
 
 
 @pytest.fixture(scope="session")

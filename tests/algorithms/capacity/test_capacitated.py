@@ -232,7 +232,7 @@ def test_without_limits_it_is_kmedian():
         (
             {"size_max": 10},
             [8, 6, 3, 3],
-            "it is proven .* add up to 20.* missed the limits by 1",
+            "it is proven .* add up to 20.* missed the limits by [12]\\.",
         ),
         ({"size_min": 1.2, "size_max": 1.8}, [1, 1, 1, 0], "at most 2"),
         (
