@@ -13,7 +13,9 @@ from hypothesis import HealthCheck, settings
 from sklearn.base import clone
 from support import ALL_EXAMPLES, VARIANTS, WAYS_IN
 
-from sklearn_kmedian._algorithms.large import effort, full_or_sampled
+from sklearn_kmedian._algorithms.large import effort, sampled_search
+from sklearn_kmedian._algorithms.nested import stand_ins
+from sklearn_kmedian._algorithms.proofs import exact_search
 
 
 def pytest_addoption(parser):
@@ -101,4 +103,13 @@ def quiet():
 def small_is_large(monkeypatch):
     monkeypatch.setattr(effort, "_FULL_SEARCH_WORK", 0)
     monkeypatch.setattr(effort, "summary_size", lambda problem, k: 600)
-    monkeypatch.setattr(full_or_sampled, "summary_size", effort.summary_size)
+    monkeypatch.setattr(sampled_search, "summary_size", effort.summary_size)
+    monkeypatch.setattr(stand_ins, "summary_size", effort.summary_size)
+
+
+@pytest.fixture
+def cuts_at_once(monkeypatch):
+    """Give exact searches to the cuts and their own tree, however few the centres."""
+    monkeypatch.setattr(exact_search, "_MANY_CENTERS", -1)
+    monkeypatch.setattr(exact_search, "_NODES_AMONG_MANY", 0)
+    monkeypatch.setattr(exact_search, "_FINE_ROUNDS", 0)

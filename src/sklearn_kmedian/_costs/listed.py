@@ -14,7 +14,7 @@ from . import memory
 from .neighbors import Lists, Neighbors
 from .source import Deadline, Source, matrix_view
 
-_TILE_STEPS = 2**24  # of a lister: a fraction of a second, and a few megabytes of pairs
+_TILE_STEPS = 2**22  # of a lister: a fraction of a second, and a few megabytes of pairs
 
 
 class ListedSource(Source):

@@ -202,7 +202,8 @@ class BaseKMedian(
         costs = self._measure(task, solution.centers)
         require_served(costs, task.weights, _MISSED_COVER.format(type(self).__name__))
         if self._has_bound:
-            self._set_bound(solution.lower_bound, self._objective())
+            is_wanted = getattr(self, "certify", True)
+            self._set_bound(solution.lower_bound if is_wanted else np.nan, self._objective())
         task.control.report(
             self._objective(), self.lower_bound_ if self._has_bound else np.nan, 0
         )

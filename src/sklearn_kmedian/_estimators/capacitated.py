@@ -209,7 +209,7 @@ class CapacitatedKMedian(BaseKMedian):
         self._nearest_key = _key_of(self.labels_, paid)
         if usage is not None:
             clients = task.reduction.client_ids
-            rest = np.setdiff1d(rows, clients)  # with neither weight nor demand
+            rest = rows[~np.isin(rows, clients)]  # with neither weight nor demand
             rows = np.append(clients[usage.clients], rest)
             shares = np.append(usage.amounts, np.ones(len(rest)))
             places = places_in(ids, task.reduction.candidate_ids[usage.candidates])

@@ -21,6 +21,13 @@ default="k-medoids++"
             Seconds after which the best answer so far is returned, with a
             ``ConvergenceWarning``.
     """,
+    "certify": """
+        certify : {"auto", True, False}, default="auto"
+            Whether to give a lower bound; without one, `lower_bound_` and `optimality_gap_`
+            are NaN. On large inputs ``"auto"`` gives a rough one for points of up to four
+            features, and otherwise none. True tightens the first, at several times the
+            time, and finds the second, in time quadratic in the rows.
+    """,
     "metric": """
         metric : str or callable, default="euclidean"
             A name that :func:`~sklearn.metrics.pairwise_distances` knows, or a function
@@ -81,13 +88,16 @@ default="k-medoids++"
         n_clusters : int, default=8
             The number of centres for `labels_`, `inertia_`, `predict` and `transform`.
         max_clusters : int, default=None
-            The length of the ordering; None is every candidate. Times the number of
-            rows, it may be 25 million at most.
+            The length of the ordering. None is every candidate up to 5,000 rows, and then
+            25 million over the number of rows, but at least 100 and `n_clusters`.
         certify : {"auto", True, False}, default="auto"
             Whether to give `lower_bounds_`. ``"auto"`` gives those that
-            ``method="auto"`` finds anyway; True gives tighter ones, for any method.
+            ``method="auto"`` finds on the way, unless the input is large for
+            :class:`KMedian`. True gives tighter ones, for any method and size.
     """,
     "nested_attributes": """
+        max_clusters_ : int
+            How many centres were ordered.
         ordering_ : ndarray of shape (max_clusters,)
             The centres in opening order, `fixed_centers` first. Labels are places in it.
         inertias_ : ndarray of shape (max_clusters,)

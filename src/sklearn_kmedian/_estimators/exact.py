@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._algorithms.proofs.search_then_branch import MAX_EXACT_PAIRS, search_then_branch
+from .._algorithms.proofs.search_then_branch import MAX_EXACT_PAIRS
 from .._algorithms.search.seeding import fill_at_random, kmedoids_plusplus
 from .._costs.metric import Metric
 from .._inputs.parameters import check_number
@@ -14,7 +14,7 @@ from .._problem.problem import Solution
 from .._problem.rules import Cardinality
 from .base import BaseKMedian
 from .docstrings import shared_entries
-from .full_service import full_service
+from .shared_methods import auto_or_exact
 
 
 @shared_entries
@@ -22,7 +22,7 @@ class KMedianExact(BaseKMedian):
     """Optimal k-median clustering, with proof.
 
     It runs :class:`KMedian`, rules out the candidates that the bound shows to be
-    useless, and searches the rest by branch and bound. Choose it when the last
+    useless, and closes the gap by cuts and by branch and bound. Choose it when the last
     fraction of a percent matters.
 
     Parameters
@@ -46,7 +46,7 @@ class KMedianExact(BaseKMedian):
 
     Notes
     -----
-    The problem is NP-hard, and time and memory can grow exponentially. A thousand
+    The problem is NP-hard, and time and memory can grow exponentially. A few thousand
     rows usually take seconds, but grids and non-metric costs can take far longer: set
     `max_time` to get the best answer and bound within a limit.
 
@@ -92,10 +92,7 @@ class KMedianExact(BaseKMedian):
         problem, rule = task.build_problem(k), Cardinality(k)
         if self.max_time is None:
             problem.require_pairs(MAX_EXACT_PAIRS, "KMedianExact without max_time", "KMedian")
-        start = kmedoids_plusplus(problem, k, task.rng)
-        start = full_service(task, problem, rule, start, is_exact=True)
-        best = search_then_branch(
-            problem, rule, start, task.rng, task.control, exact=True, tol=tol
-        )
+        start = kmedoids_plusplus(problem, k, task.rng, task.control)
+        best = auto_or_exact(task, problem, rule, start, "exact", tol=tol)
         self.is_optimal_ = bool(best.converged)
         return replace(best, centers=fill_at_random(problem, best.centers, k, task.rng))

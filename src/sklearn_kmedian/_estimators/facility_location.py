@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._algorithms.large.refinement import cost_alone
 from .._algorithms.roundings.primal_dual import MAX_PAIRS, METHODS, DualAscent
 from .._algorithms.search.starts_under_rules import facility_start
 from .._costs.metric import Metric
-from .._inputs.parameters import check_option
+from .._inputs.parameters import check_certify, check_option
 from .._inputs.task import Task
 from .._problem.problem import Problem, Solution
 from .._problem.rules import OpeningCosts
@@ -33,6 +34,7 @@ class FacilityLocation(BaseKMedian):
         on to prove the optimum. The other two are the algorithms of
         :class:`PrimalDualKMedian`.
     $method_time
+    $certify
     $metric
     $fixed_centers
     $random_state
@@ -55,7 +57,8 @@ class FacilityLocation(BaseKMedian):
     With metric costs, ``"jain-vazirani"`` is within 3 times the optimum and
     ``"dual-fitting"`` within 1.61 times; both take O(n m log n) time and 12 n m bytes.
     ``"auto"`` has no ratio but its proven gap, and takes O(n m) time a round and linear
-    memory. ``"exact"`` can take exponential time.
+    memory. On large inputs it works from a summary, as :class:`KMedian` does. ``"exact"``
+    can take exponential time.
 
     Examples
     --------
@@ -74,6 +77,7 @@ class FacilityLocation(BaseKMedian):
         *,
         method: str = "auto",
         max_time: float | None = None,
+        certify: bool | str = "auto",
         metric: Metric = "euclidean",
         metric_params: dict | None = None,
         candidates: Any = None,
@@ -85,6 +89,7 @@ class FacilityLocation(BaseKMedian):
         self.opening_cost = opening_cost
         self.method = method
         self.max_time = max_time
+        self.certify = certify
         self.metric = metric
         self.metric_params = metric_params
         self.candidates = candidates
@@ -94,6 +99,7 @@ class FacilityLocation(BaseKMedian):
         self.verbose = verbose
 
     def _solve(self, task: Task) -> Solution:
+        certify = check_certify(self.certify)
         method = check_option(self.method, "method", ("auto", "exact", *METHODS))
         problem, costs = self._priced_problem(task)
         rule = OpeningCosts(costs)
@@ -104,7 +110,12 @@ class FacilityLocation(BaseKMedian):
             best = Solution(run.centers, lower_bound=ascent.bound(run, rule))
         else:
             best = auto_or_exact(
-                task, problem, rule, facility_start(problem, costs, task.rng), method
+                task,
+                problem,
+                rule,
+                facility_start(problem, costs, task.rng, task.control),
+                method,
+                certify,
             )
         self._opening_total = float(costs[best.centers].sum())
         self.n_clusters_ = len(best.centers)
@@ -123,9 +134,7 @@ class FacilityLocation(BaseKMedian):
                 "Give an opening_cost."
             )
         problem = task.build_problem(1)
-        # For setting a scale, the best of a thousand candidates is as good as the best.
-        some = np.arange(0, problem.n_candidates, 1 + problem.n_candidates // 1000)
-        alone = problem.source.subset(None, some).totals(problem.weights).min()
+        alone = cost_alone(problem, task.control)
         return problem, np.full(problem.n_candidates, 0.05 * alone or 1.0)
 
     def _objective(self) -> float:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._algorithms.nested.any_size import Orderings
 from .._algorithms.nested.covering_level import hierarchy_through, serves_all
-from .._algorithms.nested.frontier import Frontier
 from .._algorithms.nested.hierarchy import (
     CLUSTER_BASE,
     Hierarchy,
@@ -17,7 +17,6 @@ from .._algorithms.nested.hierarchy import (
 from .._algorithms.nested.linkage import ancestors, build_linkage
 from .._algorithms.nested.mettu_plaxton import mettu_plaxton
 from .._algorithms.nested.nesting import SOLVERS, interpolate, nested_levels
-from .._algorithms.nested.ordering_search import search_orderings
 from .._algorithms.proofs.covers import NoCover
 from .._costs.metric import Metric
 from .._inputs.parameters import check_option
@@ -77,7 +76,8 @@ class HierarchicalKMedian(BaseNested):
     [1]_ lists for orderings is too small to bound the cost of moving whole clusters.
     Between two such levels, clusters with the same destination merge cheapest first.
 
-    Time and memory are those of :class:`IncrementalKMedian`, plus O(max_clusters^2).
+    Time and memory are those of :class:`IncrementalKMedian`, plus O(max_clusters^2), so
+    `max_clusters` is 5,000 at most.
 
     References
     ----------
@@ -92,6 +92,8 @@ class HierarchicalKMedian(BaseNested):
     >>> model.linkage_.shape, len(set(model.labels_[:3]))
     ((5, 4), 1)
     """
+
+    _most_centers = 5000  # as it holds the cost of every cluster at every centre
 
     def __init__(
         self,
@@ -129,10 +131,10 @@ class HierarchicalKMedian(BaseNested):
         )
 
     def _order(
-        self, task: Task, problem: Problem, size: int, frontier: Frontier | None
+        self, task: Task, problem: Problem, size: int, searched: Orderings | None
     ) -> NDArray:
-        if frontier is not None and self.method == "auto":
-            tree = search_hierarchy(problem, frontier, search_orderings(problem, frontier))
+        if searched is not None:
+            tree = search_hierarchy(problem, searched.found, searched.costs)
             if not serves_all(problem, tree, min(self.n_clusters, size)):
                 tree = self._serving_tree(task, problem, size)
         elif self.solver == "mettu-plaxton":

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._algorithms.nested.any_size import Orderings
 from .._algorithms.nested.covering_level import ordering_through
-from .._algorithms.nested.frontier import Frontier
 from .._algorithms.nested.mettu_plaxton import mettu_plaxton
 from .._algorithms.nested.nesting import SOLVERS, interpolate, nested_levels
-from .._algorithms.nested.ordering_search import search_orderings
 from .._costs.metric import Metric
 from .._inputs.parameters import check_option
 from .._inputs.task import Task
@@ -52,8 +51,9 @@ class IncrementalKMedian(BaseNested):
     which presumes that the solver's cost falls with k. ``"auto"`` has no such factor,
     but is far closer in practice and shows it by `lower_bounds_`.
 
-    ``"auto"`` and ``"nesting"`` solve only a small share of the values of k.
-    ``"auto"`` also holds the distances from all rows to the centres of those solutions.
+    ``"auto"`` and ``"nesting"`` solve only a small share of the values of k. ``"auto"``
+    searches the first 200 to 1,000 places and fills the rest greedily. Above some 12,000
+    rows it searches on a summary; `inertias_` always cover every row.
 
     References
     ----------
@@ -103,10 +103,10 @@ class IncrementalKMedian(BaseNested):
         check_option(self.solver, "solver", SOLVERS)
 
     def _order(
-        self, task: Task, problem: Problem, size: int, frontier: Frontier | None
+        self, task: Task, problem: Problem, size: int, searched: Orderings | None
     ) -> NDArray:
-        if frontier is not None and self.method == "auto":
-            order = search_orderings(problem, frontier)[0]
+        if searched is not None:
+            order = searched.found[0]
             if len(problem.left_out(order[: self.n_clusters])):
                 return ordering_through(problem, self._cover(task, problem), size, task.rng)
             return order

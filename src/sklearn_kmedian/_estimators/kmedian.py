@@ -35,10 +35,7 @@ class KMedian(BaseKMedian):
         when the gap no longer closes, after 20 rounds at most, or goes on until
         `max_time` if that is set. More rounds buy a better answer.
     $max_time
-    certify : {"auto", True, False}, default="auto"
-        Whether to give a lower bound; without one, `lower_bound_` and `optimality_gap_`
-        are NaN. ``"auto"`` gives it unless the input is large (see Notes). True gives it
-        at any size, which takes time quadratic in the rows.
+    $certify
     $metric
     $fixed_centers
     $random_state
@@ -61,7 +58,7 @@ class KMedian(BaseKMedian):
     points in few dimensions. Memory is `working_memory` plus O(n + m).
 
     Above some 20,000 rows (more in few dimensions or from a matrix, 2,000 with a callable
-    metric) it searches a weighted sample, and then swaps and refines with all rows in
+    metric) it searches a weighted summary, and then swaps and refines with all rows in
     view, in O(n k) time. Labels and `inertia_` always cover every row.
 
     Examples

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._algorithms.roundings.constrained_rounding import require_guessable, round_knapsack
 from .._algorithms.search.starts_under_rules import allowed_start
 from .._costs.metric import Metric
-from .._inputs.parameters import check_number, check_option
+from .._inputs.parameters import check_certify, check_number, check_option
 from .._inputs.task import Task
 from .._problem.budget import Budget
 from .._problem.problem import Solution
@@ -36,6 +36,7 @@ class KnapsackMedian(BaseKMedian):
         ``"auto"`` is the bound-guided search of :class:`KMedian`, and ``"exact"`` goes
         on to prove the optimum. ``"iterative-rounding"`` is the algorithm of [1]_.
     $method_time
+    $certify
     $metric
     $fixed_centers
     $random_state
@@ -53,8 +54,8 @@ class KnapsackMedian(BaseKMedian):
     The constant ratio of [1]_ needs an enumeration that cannot be run. Iterative
     rounding tries a few guesses instead, so only `lower_bound_` can be relied on; it
     holds all distances between rows, and takes at most 4,000. ``"auto"`` has no ratio
-    but its proven gap, and takes O(n m) time a round and linear memory. ``"exact"`` can
-    take exponential time.
+    but its proven gap, and takes O(n m) time a round and linear memory. On large inputs
+    it works from a summary, as :class:`KMedian` does. ``"exact"`` can take exponential time.
 
     References
     ----------
@@ -79,6 +80,7 @@ class KnapsackMedian(BaseKMedian):
         opening_cost: ArrayLike = 1.0,
         method: str = "auto",
         max_time: float | None = None,
+        certify: bool | str = "auto",
         metric: Metric = "euclidean",
         metric_params: dict | None = None,
         candidates: Any = None,
@@ -91,6 +93,7 @@ class KnapsackMedian(BaseKMedian):
         self.opening_cost = opening_cost
         self.method = method
         self.max_time = max_time
+        self.certify = certify
         self.metric = metric
         self.metric_params = metric_params
         self.candidates = candidates
@@ -100,6 +103,7 @@ class KnapsackMedian(BaseKMedian):
         self.verbose = verbose
 
     def _solve(self, task: Task) -> Solution:
+        certify = check_certify(self.certify)
         method = check_option(self.method, "method", ("auto", "iterative-rounding", "exact"))
         budget = check_number(self.budget, "budget")
         prices = task.check_opening_costs(self.opening_cost)
@@ -109,7 +113,7 @@ class KnapsackMedian(BaseKMedian):
             raise ValueError(
                 f"fixed_centers cost {prices[task.fixed].sum():g}, more than budget={budget:g}."
             )
-        start = allowed_start(problem, rule, task.rng)
+        start = allowed_start(problem, rule, task.rng, task.control)
         if not len(start):
             raise ValueError(
                 f"budget={budget:g} buys no centre: the cheapest costs {rule.sizes.min():g}."
@@ -126,6 +130,7 @@ class KnapsackMedian(BaseKMedian):
                 rule if np.ptp(rule.sizes) else Cardinality(len(start)),
                 start,
                 method,
+                certify,
             )
         self.n_clusters_ = len(best.centers)
         return best

@@ -71,15 +71,15 @@ def _solve_unlimited(task: Task, request: Request) -> Solution:
     if costs is not None:
         problem = task.build_problem(1, keep_copies=np.ptp(costs) > 0, other_costs=costs.sum())
         rule = OpeningCosts(costs[task.reduction.candidate_ids])
-        start = facility_start(problem, rule.costs, task.rng)
-        return auto_or_exact(task, problem, rule, start, method, tol)
+        start = facility_start(problem, rule.costs, task.rng, task.control)
+        return auto_or_exact(task, problem, rule, start, method, request.certify, tol)
     k = task.check_n_clusters(request.k)
     problem, start = (
         task.build_problem(k),
         initial_centers("k-medoids++", k, task, may_sample=True),
     )
     if request.is_exact:
-        best = auto_or_exact(task, problem, Cardinality(k), start, method, tol)
+        best = auto_or_exact(task, problem, Cardinality(k), start, method, request.certify, tol)
         return replace(best, centers=fill_at_random(problem, best.centers, k, task.rng))
     start, control = full_service(task, problem, Cardinality(k), start), task.control
     max_iter = np.inf if control.remaining() < np.inf else None
@@ -129,7 +129,11 @@ def _rough_centers(task: Task, problem: Problem, rule: Rule, is_exact: bool) -> 
     if isinstance(rule, Cardinality):
         k = rule.k
     else:
-        k = len(facility_start(plain, rule.opening_costs(problem.n_candidates), task.rng))
+        k = len(
+            facility_start(
+                plain, rule.opening_costs(problem.n_candidates), task.rng, task.control
+            )
+        )
         total = limits.demands.sum()
         k = max(k, int(np.ceil(total / (np.mean(np.minimum(limits.high, total)) or 1))))
         k = min(k, total // limits.low.mean()) if limits.low.any() else k
@@ -137,7 +141,7 @@ def _rough_centers(task: Task, problem: Problem, rule: Rule, is_exact: bool) -> 
     sites = np.arange(problem.n_candidates)
     if problem.penalties is None and len(large := roomy(problem, k)) < len(sites):
         plain, rule, sites = plain.with_candidates(large), rule.subset(large), large
-    start = kmedoids_plusplus(plain, k, task.rng)
+    start = kmedoids_plusplus(plain, k, task.rng, task.control)
     start = full_service(task, plain, rule, start, is_exact=is_exact)
     if is_large_under_limits(problem, k):
         return sites[start]

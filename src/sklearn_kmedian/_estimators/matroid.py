@@ -10,7 +10,7 @@ from .._algorithms.roundings.constrained_rounding import round_matroid
 from .._algorithms.search.starts_under_rules import allowed_start, complete_basis
 from .._costs.metric import Metric
 from .._inputs.matroids import check_oracle, check_quotas
-from .._inputs.parameters import check_count, check_option
+from .._inputs.parameters import check_certify, check_count, check_option
 from .._inputs.task import Task
 from .._problem.matroids import OracleMatroid, Quotas
 from .._problem.problem import Problem, Solution
@@ -45,6 +45,7 @@ class MatroidMedian(BaseKMedian):
         ``"auto"`` is the bound-guided search of :class:`KMedian`, and ``"exact"`` goes
         on to prove the optimum. ``"iterative-rounding"`` is the algorithm of [1]_.
     $method_time
+    $certify
     $metric
     $fixed_centers
     $random_state
@@ -61,8 +62,8 @@ class MatroidMedian(BaseKMedian):
     -----
     With metric costs, iterative rounding costs in expectation at most 7.081 times the
     optimum; it takes the time and memory of a few LPs. ``"auto"`` has no ratio but its
-    proven gap, and takes O(n m) time a round and linear memory. ``"exact"`` can take
-    exponential time.
+    proven gap, and takes O(n m) time a round and linear memory. On large inputs it
+    works from a summary, as :class:`KMedian` does. ``"exact"`` can take exponential time.
 
     References
     ----------
@@ -89,6 +90,7 @@ class MatroidMedian(BaseKMedian):
         matroid: Any = None,
         method: str = "auto",
         max_time: float | None = None,
+        certify: bool | str = "auto",
         metric: Metric = "euclidean",
         metric_params: dict | None = None,
         candidates: Any = None,
@@ -103,6 +105,7 @@ class MatroidMedian(BaseKMedian):
         self.matroid = matroid
         self.method = method
         self.max_time = max_time
+        self.certify = certify
         self.metric = metric
         self.metric_params = metric_params
         self.candidates = candidates
@@ -112,16 +115,17 @@ class MatroidMedian(BaseKMedian):
         self.verbose = verbose
 
     def _solve(self, task: Task) -> Solution:
+        certify = check_certify(self.certify)
         method = check_option(self.method, "method", ("auto", "iterative-rounding", "exact"))
         problem, rule = self._constrained_problem(task)
-        start = allowed_start(problem, rule, task.rng)
+        start = allowed_start(problem, rule, task.rng, task.control)
         if not len(start):
             raise ValueError("The quotas or the matroid admit no candidate at all as a centre.")
         if method == "iterative-rounding":
             known = start_for_rounding(task, problem, rule, start)
             best = round_matroid(problem, rule, known, task.rng, task.untimed)
         else:
-            best = auto_or_exact(task, problem, rule, start, method)
+            best = auto_or_exact(task, problem, rule, start, method, certify)
         centers = complete_basis(problem, rule, best.centers)
         self.n_clusters_ = len(centers)
         return replace(best, centers=centers)

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from sklearn.utils import gen_batches
 from sklearn.utils.validation import check_is_fitted
 
-from .._algorithms.nested.frontier import Frontier, trace_frontier
-from .._algorithms.nested.ordering_search import MAX_ENTRIES
+from .._algorithms.nested.any_size import Orderings, all_bounds, order_centers
 from .._algorithms.search.seeding import kmedoids_plusplus
 from .._costs import memory
 from .._inputs.parameters import check_certify, check_count
@@ -20,9 +19,14 @@ from .._problem.rules import Cardinality
 from .base import BaseKMedian
 from .full_service import full_service
 
+#: Rows times centres: what `max_clusters=None` comes to, and the most that may be asked.
+_DEFAULT_PAIRS, _MOST_PAIRS = 25 * 10**6, 2 * 10**9
+_LEAST_DEFAULT = 100
+
 
 class BaseNested(BaseKMedian):
     _lacks = ("max_time",)
+    _most_centers = 2**62
     n_clusters: int
     max_clusters: int | None
     method: str
@@ -36,7 +40,7 @@ class BaseNested(BaseKMedian):
 
     @abstractmethod
     def _order(
-        self, task: Task, problem: Problem, size: int, frontier: Frontier | None
+        self, task: Task, problem: Problem, size: int, searched: Orderings | None
     ) -> NDArray:
         """Return `size` candidates in opening order."""
 
@@ -57,31 +61,45 @@ class BaseNested(BaseKMedian):
         k = task.check_n_clusters(self.n_clusters)
         self._check_method()
         certify = check_certify(self.certify)
-        length = int(task.is_eligible.sum())
-        if self.max_clusters is not None:
-            length = min(length, check_count(self.max_clusters, "max_clusters", k))
-        if length * task.X.shape[0] > MAX_ENTRIES:
-            raise ValueError(
-                f"Ordering {length} centres for {task.X.shape[0]} rows is beyond the limit of "
-                f"{MAX_ENTRIES:.2g} pairs. Set max_clusters to at most "
-                f"{MAX_ENTRIES // task.X.shape[0]}, or use KMedian for a single k."
-            )
+        length = self._check_length(task, k)
         problem = task.build_problem(1)
-        size, frontier = min(length, problem.n_candidates), None
-        if self.method == "auto" and problem.penalties is not None:
-            self._cover(task, problem)  # so that too few centres are told at once
-        if self.method == "auto" or certify is True:
-            frontier = trace_frontier(
-                problem, size, task.rng, task.control, tight=certify is True
-            )
-        ids = task.reduction.candidate_ids[self._order(task, problem, size, frontier)]
+        size, searched = min(length, problem.n_candidates), None
+        bounds = np.full(size, np.nan)
+        if self.method == "auto":
+            if problem.penalties is not None:
+                self._cover(task, problem)  # so that too few centres are told at once
+            searched = order_centers(problem, size, certify, task.rng, task.control)
+            bounds = searched.bounds
+        elif certify is True:
+            bounds = all_bounds(problem, size, task.rng, task.control)
+        ids = task.reduction.candidate_ids[self._order(task, problem, size, searched)]
         # Copies of a point come last, where they change nothing.
-        copies = np.setdiff1d(np.flatnonzero(task.is_eligible), ids)[: length - size]
+        copies = np.setdiff1d(np.flatnonzero(task.is_eligible), ids, assume_unique=True)[
+            : length - size
+        ]
         self.ordering_ = np.append(ids, copies)
-        self.lower_bounds_ = np.full(length, np.nan)
-        if frontier is not None and certify:
-            self.lower_bounds_ = np.pad(frontier.bounds, (0, len(copies)), "edge")
+        self.lower_bounds_ = np.pad(bounds, (0, len(copies)), "edge")
         return Solution(ids)
+
+    def _check_length(self, task: Task, k: int) -> int:
+        n_rows, available = task.X.shape[0], int(task.is_eligible.sum())
+        if self.max_clusters is None:
+            wanted = max(_DEFAULT_PAIRS // n_rows, _LEAST_DEFAULT, k)
+        else:
+            wanted = check_count(self.max_clusters, "max_clusters", k)
+        length, most = min(wanted, available), max(_MOST_PAIRS // n_rows, _LEAST_DEFAULT, k)
+        if length > (most := min(most, self._most_centers)):
+            raise ValueError(
+                f"Ordering {length} centres for {n_rows} rows is beyond the limit. Set "
+                f"{'n' if k > most else 'max'}_clusters to at most {most}, or use KMedian "
+                "for a single k."
+            )
+        return length
+
+    @property
+    def max_clusters_(self) -> int:
+        """How many centres were ordered."""
+        return len(self.ordering_)
 
     def _measure(self, task: Task, centers: NDArray) -> NDArray:
         self._ordered_centers = None if task.sites is None else task.sites[self.ordering_]

@@ -8,20 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._algorithms.large.effort import is_large
-from .._algorithms.large.full_or_sampled import solve_kmedian
 from .._algorithms.roundings.constrained_rounding import require_guessable, round_with_outliers
 from .._algorithms.search.seeding import fill_at_random, kmedoids_plusplus
 from .._algorithms.search.swap_search import swap_search
 from .._costs.metric import Metric
-from .._inputs.parameters import check_count, check_number, check_option
+from .._inputs.parameters import check_certify, check_count, check_number, check_option
 from .._inputs.task import Task
 from .._problem.grains import grain
 from .._problem.problem import Solution, served_weights
 from .._problem.rules import Cardinality
 from .base import BaseKMedian, weighted_sum
 from .docstrings import shared_entries
-from .full_service import full_service
 from .shared_methods import auto_or_exact, start_for_rounding
 
 
@@ -55,6 +52,7 @@ class RobustKMedian(BaseKMedian):
     max_time : float, default=None
         Seconds after which the best answer so far is returned, with a
         ``ConvergenceWarning``. ``"iterative-rounding"`` always runs to its end.
+    $certify
     $metric
     $fixed_centers
     $random_state
@@ -73,7 +71,7 @@ class RobustKMedian(BaseKMedian):
     Notes
     -----
     The bound refers to `n_clusters` centres, and is NaN for ``"local-search"``. On large
-    inputs ``"auto"`` works from a sample, as :class:`KMedian` does, and gives none.
+    inputs ``"auto"`` works from a summary, as :class:`KMedian` does.
 
     With an extra centre and metric costs, iterative rounding costs in expectation at
     most 7.081 times the optimum, or 53.002 times for ``power=2``. For exactly k centres
@@ -109,6 +107,7 @@ class RobustKMedian(BaseKMedian):
         method: str = "auto",
         allow_extra_center: bool = False,
         max_time: float | None = None,
+        certify: bool | str = "auto",
         metric: Metric = "euclidean",
         metric_params: dict | None = None,
         candidates: Any = None,
@@ -123,6 +122,7 @@ class RobustKMedian(BaseKMedian):
         self.method = method
         self.allow_extra_center = allow_extra_center
         self.max_time = max_time
+        self.certify = certify
         self.metric = metric
         self.metric_params = metric_params
         self.candidates = candidates
@@ -132,6 +132,7 @@ class RobustKMedian(BaseKMedian):
         self.verbose = verbose
 
     def _solve(self, task: Task) -> Solution:
+        check_certify(self.certify)
         k = task.check_n_clusters(self.n_clusters)
         methods = ("auto", "iterative-rounding", "local-search", "exact")
         method = check_option(self.method, "method", methods)
@@ -158,7 +159,7 @@ class RobustKMedian(BaseKMedian):
         power = self._power
         plain = task.build_problem(k, power=power, outlier_weight=dropped, least_served=sliver)
         problem = plain if power == 1 else plain.squared()
-        rule, start = Cardinality(k), kmedoids_plusplus(problem, k, task.rng)
+        rule, start = Cardinality(k), kmedoids_plusplus(problem, k, task.rng, task.control)
         if method == "local-search":
             return swap_search(problem, start, task.rng, task.control)
         if method == "iterative-rounding":
@@ -168,10 +169,7 @@ class RobustKMedian(BaseKMedian):
             return round_with_outliers(
                 problem, plain, power, known, extra, task.rng, task.untimed
             )
-        if method == "auto" and is_large(problem, k):
-            start = full_service(task, problem, rule, start)
-            return solve_kmedian(problem, start, task.rng, task.control, tol=0)
-        best = auto_or_exact(task, problem, rule, start, method)
+        best = auto_or_exact(task, problem, rule, start, method, self.certify)
         return replace(best, centers=fill_at_random(problem, best.centers, k, task.rng))
 
     def _check_outliers(self, total: float) -> float:

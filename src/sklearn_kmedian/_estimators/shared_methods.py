@@ -1,11 +1,19 @@
 """The values of `method` that the estimators with a rule have in common."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
+from .._algorithms.large.effort import is_large
+from .._algorithms.large.full_or_sampled import solve_large
 from .._algorithms.proofs.guided_search import GuidedSearch
 from .._algorithms.proofs.lp_optimum import MAX_LP_PAIRS
-from .._algorithms.proofs.search_then_branch import MAX_EXACT_PAIRS, search_then_branch
+from .._algorithms.proofs.search_then_branch import (
+    AUTO_TOLERANCE,
+    MAX_EXACT_PAIRS,
+    search_then_branch,
+)
 from .._inputs.task import Task
 from .._problem.control import Control
 from .._problem.duals import Goal
@@ -15,17 +23,36 @@ from .full_service import full_service
 
 
 def auto_or_exact(
-    task: Task, problem: Problem, rule: Rule, start: NDArray, method: str, tol: float = 0.0
+    task: Task,
+    problem: Problem,
+    rule: Rule,
+    start: NDArray,
+    method: str,
+    certify: bool | str = "auto",
+    tol: float = 0.0,
 ) -> Solution:
     """Run method="auto" or method="exact" from some allowed centres."""
-    if method == "exact" and task.control.remaining() == np.inf:
+    is_exact, rng, control = method == "exact", task.rng, task.control
+    if is_exact and control.remaining() == np.inf:
         problem.require_pairs(
             MAX_EXACT_PAIRS, 'method="exact" without max_time', 'method="auto"'
         )
-    start = full_service(task, problem, rule, start, is_exact=method == "exact")
-    return search_then_branch(
-        problem, rule, start, task.rng, task.control, exact=method == "exact", tol=tol
-    )
+    start = full_service(task, problem, rule, start, is_exact=is_exact)
+    if not is_large(problem, len(start)):
+        return search_then_branch(problem, rule, start, rng, control, exact=is_exact, tol=tol)
+    if not is_exact:
+        best = solve_large(
+            problem, rule, start, rng, control, tol=AUTO_TOLERANCE, certify=certify
+        )
+        return replace(best, converged=False)
+    # The proof may never get far, so a good answer comes first.
+    first = solve_large(problem, rule, start, rng, control, tol=AUTO_TOLERANCE)
+    best = replace(first, lower_bound=0.0, converged=False)
+    if not control.expired():
+        best = search_then_branch(
+            problem, rule, first.centers, rng, control, exact=True, tol=tol
+        )
+    return replace(best, lower_bound=float(np.fmax(best.lower_bound, first.lower_bound)))
 
 
 def start_for_rounding(task: Task, problem: Problem, rule: Rule, start: NDArray) -> NDArray:

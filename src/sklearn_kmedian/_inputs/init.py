@@ -42,9 +42,9 @@ def initial_centers(init: Any, k: int, task: Task, may_sample: bool = False) -> 
         if not is_sampled and needs_sketch(problem, k):
             with suppress(OutOfTime):
                 problem = problem.sketched(task.control)
-        return kmedoids_plusplus(problem, k, task.rng)
+        return kmedoids_plusplus(problem, k, task.rng, task.control)
     if is_sampled:
-        rough = kmedoids_plusplus(problem, k, task.rng)
+        rough = kmedoids_plusplus(problem, k, task.rng, task.control)
         summary = summarize(problem, rough, summary_size(problem, k), task.rng)
         start = summary.candidates[forward_greedy(summary.problem, k, task.control)]
     else:

@@ -81,7 +81,7 @@ def require_room(
 
     `ids` are the user's numbers for the clients.
     """
-    total, free = limits.demands.sum(), np.setdiff1d(np.arange(len(limits.low)), fixed)
+    total, free = limits.demands.sum(), np.delete(np.arange(len(limits.low)), fixed)
     highs = np.append(limits.high[fixed], np.sort(limits.high[free])[::-1])[:k]
     lows = np.append(limits.low[fixed], np.sort(limits.low[free]))[:k]
     slack = limits.slack * len(highs)

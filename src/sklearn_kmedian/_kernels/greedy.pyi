@@ -12,3 +12,6 @@ def close_cheapest(
     wanted: int,
     by_size: bool,
 ) -> NDArray: ...
+def open_greedily(
+    lists: tuple[NDArray, NDArray, NDArray], weights: NDArray, paid: NDArray, count: int
+) -> tuple[NDArray, NDArray]: ...

@@ -1,9 +1,11 @@
-"""Inner loops of seeding and of greedy removal."""
+"""Inner loops of seeding, and of greedy opening and removal."""
 
 import numpy as np
 
 from libc.math cimport INFINITY
+from libc.stdint cimport int32_t
 
+from .heap cimport sift_down
 from .interrupts cimport should_stop
 
 
@@ -96,3 +98,36 @@ def close_cheapest(
             work += n_clients + loss.shape[0]
             should_stop(&work, never)
     return np.asarray(closed)[:count]
+
+
+def open_greedily(lists, const double[::1] weights, double[::1] paid, Py_ssize_t count):
+    """Open `count` listed candidates, each time the one that saves most, and lower `paid`.
+
+    Return them in order, and what each saved.
+    """
+    cdef const Py_ssize_t[::1] starts = lists[0]
+    cdef const int32_t[::1] clients = lists[1]
+    cdef const double[::1] costs = lists[2]
+    cdef Py_ssize_t at, best, size = starts.shape[0] - 1, n_open = 0
+    # Gains only shrink, so an old one bounds the present one. The keys are their negatives.
+    cdef double[::1] keys = np.full(size, -INFINITY), gains = np.empty(count)
+    cdef Py_ssize_t[::1] heap = np.arange(size, dtype=np.intp)
+    cdef Py_ssize_t[::1] opened = np.empty(count, np.intp)
+    cdef double gain, work = 0
+    never = bool
+    with nogil:
+        while n_open < count:
+            best, gain = heap[0], 0
+            for at in range(starts[best], starts[best + 1]):
+                gain += weights[clients[at]] * max(paid[clients[at]] - costs[at], 0.0)
+            if keys[best] == -gain:
+                for at in range(starts[best], starts[best + 1]):
+                    paid[clients[at]] = min(paid[clients[at]], costs[at])
+                opened[n_open], gains[n_open] = best, gain
+                n_open, size = n_open + 1, size - 1
+                heap[0] = heap[size]
+            keys[best] = -gain
+            sift_down(&heap[0], size, 0, &keys[0])
+            work += 30 + starts[best + 1] - starts[best]
+            should_stop(&work, never)
+    return np.asarray(opened), np.asarray(gains)

@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 from numpy.typing import NDArray
 
 class Transport:
@@ -10,4 +12,4 @@ class Transport:
         prices: NDArray,
         fine: float,
     ) -> None: ...
-    def solve(self) -> tuple[NDArray, NDArray]: ...
+    def solve(self, check: Callable[[], None]) -> tuple[NDArray, NDArray]: ...

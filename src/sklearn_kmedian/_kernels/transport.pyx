@@ -105,10 +105,9 @@ cdef class Transport:
                 self.send(best, demands[client])
         return np.asarray(loads)
 
-    def solve(self):
-        """Return the flow on each arc, and the centres' prices."""
+    def solve(self, check):
+        """Return the flow on each arc, and the centres' prices. `check` may raise."""
         cdef int32_t node, end
-        cdef object never = bool
         with nogil:
             for node in range(self.sink + 1):
                 while self.excess[node] > self.negligible:
@@ -116,7 +115,7 @@ cdef class Transport:
                     if end < 0:  # what is left is rounding, spread over many nodes
                         break
                     self.augment(node, end)
-                    should_stop(&self.work, never)
+                    should_stop(&self.work, check)
         prices = np.asarray(self.prices)
         return np.asarray(self.flows), prices[:self.sink] - prices[self.sink]
 

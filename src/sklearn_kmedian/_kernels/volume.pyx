@@ -34,6 +34,15 @@ cdef inline double list_gain(
     return (a + b) + (c + d)
 
 
+cdef weighted(const double[::1] costs, const int32_t[::1] clients, const double[::1] weights):
+    cdef double[::1] out = np.empty(costs.shape[0])
+    cdef Py_ssize_t at
+    with nogil:
+        for at in range(costs.shape[0]):
+            out[at] = costs[at] * weights[clients[at]]
+    return out
+
+
 cdef class Relaxation:
     """The problem without "serve every client", which prices replace.
 
@@ -43,7 +52,7 @@ cdef class Relaxation:
 
     def __init__(self, lists, weights, opening_costs, fixed, choose, outlier_weight):
         self.starts, self.clients, costs = lists
-        self.costs = costs if (weights == 1).all() else costs * weights[lists[1]]
+        self.costs = costs if (weights == 1).all() else weighted(costs, self.clients, weights)
         self.weights, self.opening_costs = weights, opening_costs
         self.outlier_weight, self.choose = outlier_weight, choose
         self.n_clients, self.n_candidates = len(weights), len(opening_costs)

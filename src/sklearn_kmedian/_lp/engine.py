@@ -1,4 +1,4 @@
-"""The LP relaxation and the integer program, grown from a few rows and columns.
+"""The LP relaxation, grown from a few rows and columns.
 
 The textbook model has a variable and a row for every pair. Here a client has one
 variable, its cost, and for any level D it holds that
@@ -17,9 +17,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .._problem.assignment import NEGLIGIBLE, assign
-from .._problem.control import Control, OutOfTime
+from .._problem.control import Control
 from .._problem.duals import Pricing, price_all
-from .._problem.needs import Needs
 from .._problem.problem import Problem
 from .._problem.rules import Limit, Rule
 from .model import Model, SolverError
@@ -129,36 +128,6 @@ class Engine:
             if shortfall <= NEGLIGIBLE * problem.n_clients or not len(wanted):
                 return Fractional(*self._read(), pricing)
             self.add_candidates(wanted)
-
-    def solve_integer(self, start: NDArray | None) -> tuple[NDArray | None, float]:
-        """Return the best centres in the core that time allows, and a bound on them."""
-        columns = self._first_opening + np.arange(len(self.core))
-        self._add_covering_rows()
-        self._model.make_integer(columns)
-        bound, is_final = 0.0, False
-        while not is_final:
-            if start is not None:
-                self._model.suggest(columns, np.isin(self.core, start).astype(float))
-            try:
-                self._model.solve()
-            except OutOfTime:
-                is_final = True
-            bound = max(bound, self._model.integer_bound)
-            values = self._model.values
-            centers = None if values is None else self.core[values[columns] > 0.5]
-            is_final = is_final or not self._add_broken_rows()
-        # HiGHS proves its bound only up to its tolerances.
-        bound -= 1e-10 * self._problem.n_clients
-        return centers, self._floor + bound * self._unit
-
-    def _add_covering_rows(self) -> None:
-        """State the forbidden pairs outright, as HiGHS infers far less from penalties."""
-        problem = self._problem
-        if problem.penalties is None or problem.outlier_weight:
-            return
-        rows = Needs.of(problem, self._control).rows[:, self.core]
-        padding = sparse.csr_array((rows.shape[0], self._first_opening))
-        self._model.add_rows(sparse.hstack([padding, rows]), 1, np.inf)
 
     def _scaled(self, clients: NDArray, costs: NDArray) -> NDArray:
         return costs * self._problem.weights[clients] / self._unit

@@ -87,6 +87,17 @@ class Model:
         bounds = _filled(low, size), _filled(high, size)
         self._call("addRows", size, *bounds, *_compressed(entries))
 
+    def set_costs(self, columns: NDArray, costs: NDArray) -> None:
+        self._call("changeColsCost", len(columns), columns.astype(np.int32), costs)
+
+    def set_bounds(self, columns: NDArray, low: ArrayLike, high: ArrayLike) -> None:
+        bounds = _filled(low, len(columns)), _filled(high, len(columns))
+        self._call("changeColsBounds", len(columns), columns.astype(np.int32), *bounds)
+
+    def delete_rows(self, rows: NDArray) -> None:
+        """Remove some rows, given in increasing order; the later ones move up."""
+        self._call("deleteRows", len(rows), rows.astype(np.int32))
+
     def make_integer(self, columns: NDArray) -> None:
         self._is_integer = True
         self._call("setOptionValue", "solver", "choose")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .grains import common_divisor
-from .rules import Limit, MoveTerms, Rule
+from .rules import Limit, MoveTerms, Rule, cheapest_first
 
 #: Lets 0.1 + 0.2 fit into 0.3.
 ROUNDING = 1e-13
@@ -61,10 +61,24 @@ class Budget(Rule):
     def move_terms(self, n_candidates: int) -> MoveTerms:
         return super().move_terms(n_candidates)._replace(sizes=self.sizes, budget=self._room)
 
+    def _rate(self, values: NDArray, opening: NDArray, free: NDArray) -> float:
+        """Return what one more unit of the budget would gain."""
+        left_out = free[opening[free] < 1]
+        return (values[left_out] / self.sizes[left_out]).max(initial=0)
+
     def flip_losses(self, values: NDArray, opening: NDArray, fixed: NDArray) -> NDArray:
         is_given, free, _ = self._split(fixed)
-        left_out = free[opening[free] < 1]
-        rate = (values[left_out] / self.sizes[left_out]).max(initial=0)
         losses = np.where(is_given, values, np.inf)
+        rate = self._rate(values, opening, free)
         losses[free] = np.abs(values[free] - rate * self.sizes[free])
         return losses
+
+    def appeal(self, n_candidates: int) -> NDArray | None:
+        return cheapest_first(self.sizes)
+
+    def shadow_prices(
+        self, n_candidates: int, some: NDArray, values: NDArray, opening: NDArray
+    ) -> NDArray:
+        part = self.subset(some)
+        rate = part._rate(values, opening, part._split(some[:0])[1])
+        return np.where(self.sizes <= self._room, rate * self.sizes, np.inf)

@@ -2,8 +2,10 @@
 
 import copy
 import math
-import time
+from time import monotonic
 from typing import Any, Self
+
+_GRACE_SECONDS = 0.4
 
 
 class OutOfTime(Exception):
@@ -17,7 +19,7 @@ class Control:
     """
 
     def __init__(self, max_time: float | None = None, verbose: int = 0) -> None:
-        self._deadline = math.inf if max_time is None else time.monotonic() + max_time
+        self._deadline = math.inf if max_time is None else monotonic() + max_time
         self.has_limit = max_time is not None
         self._verbose = verbose
         self._bar: Any = None
@@ -43,7 +45,13 @@ class Control:
     def within(self, seconds: float) -> Self:
         """Return a clock that runs out in so many seconds, or with this one."""
         other = copy.copy(self)
-        other._deadline = min(self._deadline, time.monotonic() + seconds)
+        other._deadline = min(self._deadline, monotonic() + seconds)
+        return other
+
+    def with_grace(self) -> Self:
+        """Return a clock for a step without which the work so far would be lost."""
+        other = copy.copy(self)
+        other._deadline += _GRACE_SECONDS
         return other
 
     def muted(self) -> Self:
@@ -60,7 +68,7 @@ class Control:
         self._timeouts.add(self._deadline)
 
     def remaining(self) -> float:
-        return max(0.0, self._deadline - time.monotonic())
+        return max(0.0, self._deadline - monotonic())
 
     def expired(self) -> bool:
         if self._bar is not None:

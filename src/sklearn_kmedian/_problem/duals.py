@@ -44,6 +44,45 @@ def price_all(
     else:
         gains = limited_gains(problem, prices, control)
         opening = choose(gains)
+    return priced(problem, rule, prices, gains, opening)
+
+
+def price_crowd(
+    problem: Problem,
+    rule: Rule,
+    prices: NDArray,
+    control: Control,
+    ceilings: NDArray | None = None,
+    n_exact: int = 2**62,
+) -> Pricing:
+    """Do `price_all` where candidates have many near twins, from `leading_gains`' terms.
+
+    Under opening costs, all the twins count once prices are a little too high. But gains
+    are convex in the prices, so lowering those by a share lowers gains by at least as much.
+    """
+    costs, total = rule.opening_costs(problem.n_candidates), problem.total(prices)
+
+    def share_kept(gains: NDArray) -> float:
+        paying = np.setdiff1d(np.flatnonzero(gains > costs), problem.fixed, assume_unique=True)
+        if not costs.any() or not len(paying):
+            return 1.0
+        paying = paying[np.argsort(costs[paying] / gains[paying], kind="stable")]
+        last = np.searchsorted(np.cumsum(gains[paying]), total - gains[problem.fixed].sum())
+        return 1.0 if last == len(paying) else costs[paying[last]] / gains[paying[last]]
+
+    def choose(gains: NDArray) -> NDArray:
+        return rule.choose(share_kept(gains) * gains - costs, problem.fixed)
+
+    gains, opening = leading_gains(problem, prices, choose, control, ceilings, n_exact)
+    share = share_kept(gains)
+    return priced(problem, rule, share * prices, share * gains, opening)
+
+
+def priced(
+    problem: Problem, rule: Rule, prices: NDArray, gains: NDArray, opening: NDArray
+) -> Pricing:
+    """Return the bound from the `gains` of the rule's candidates, and its best `opening`."""
+    opening_costs = rule.opening_costs(len(gains))
     values = gains - opening_costs
     bound = problem.total(prices) - float(np.sum(opening * values))
     size = np.sum(problem.weights * np.abs(prices))
@@ -52,29 +91,47 @@ def price_all(
     return Pricing(bound - error, prices, values, opening)
 
 
+def settled(
+    pricing: Pricing, rule: Rule, fixed: NDArray, level: float
+) -> tuple[NDArray, NDArray]:
+    """Return masks of who is closed, and who open, in all solutions below `level`."""
+    losses = rule.flip_losses(pricing.values, pricing.opening, fixed)
+    errors = 1e-10 * np.abs(pricing.values)  # far above their rounding
+    is_settled = pricing.bound + losses - errors >= level
+    is_open = is_settled & (pricing.opening == 1)
+    is_open[fixed] = True
+    return is_settled & (pricing.opening == 0), is_open
+
+
 def leading_gains(
     problem: Problem,
     prices: NDArray,
     choose: Callable[[NDArray], NDArray],
     control: Control | None = None,
+    ceilings: NDArray | None = None,
+    n_exact: int = 2**62,
 ) -> tuple[NDArray, NDArray]:
     """Return every candidate's gain, and the amounts that `choose` opens for them.
 
-    The gains of those that open are exact. The others may be a hair too high.
+    The gains start as `ceilings`, by default from the sketch, which may be too high. Those
+    that open are made exact, until `n_exact` are.
     """
     source, weights = problem.source, problem.weights
-    sketch = source.sketch(control)
-    gains = sketch.gains(weights, prices, control=control)
-    is_exact = np.full(len(gains), sketch is source)
+    gains, is_exact = ceilings, np.zeros(problem.n_candidates, bool)
+    if gains is None:
+        sketch = source.sketch(control)
+        gains, is_exact[:] = sketch.gains(weights, prices, control=control), sketch is source
     opening, pessimism = choose(gains), 0.0
-    while (is_due := (opening > 0) & ~is_exact).any():
+    while n_exact > 0 and (is_due := (opening > 0) & ~is_exact).any():
         # Whoever would open if these fall as the last did is next, so take them along.
         if pessimism:
             is_due |= gains >= gains[is_due].min() - pessimism
         due = np.flatnonzero(is_due & ~is_exact)
+        if len(due) > n_exact:
+            due = np.sort(due[np.argpartition(-gains[due], n_exact)[:n_exact]])
         exact = source.gains(weights, prices, due, control)
         pessimism = 2 * pessimism or float(np.median(gains[due] - exact))
-        gains[due], is_exact[due] = exact, True
+        gains[due], is_exact[due], n_exact = exact, True, n_exact - len(due)
         opening = choose(gains)
     return gains, opening
 
@@ -138,10 +195,13 @@ class Goal:
         return cost - max(slack, rounding)
 
 
-def bounds_for_all_k(problem: Problem, prices: NDArray, size: int) -> NDArray:
-    """Return the bound that these prices give for 1 to `size` centres."""
-    rule = Cardinality(size)
-    gains = leading_gains(problem, prices, partial(rule.choose, fixed=problem.fixed))[0]
+def bounds_for_all_k(
+    problem: Problem, prices: NDArray, size: int, gains: NDArray | None = None
+) -> NDArray:
+    """Return the bound that these prices, whose `gains` may be known, give for 1 to `size`."""
+    if gains is None:
+        choose = partial(Cardinality(size).choose, fixed=problem.fixed)
+        gains = leading_gains(problem, prices, choose)[0]
     free = -np.sort(-gains[problem.closed(problem.fixed)])
     taken = np.cumsum(np.append(gains[problem.fixed], free)[:size])
     total = problem.total(prices)

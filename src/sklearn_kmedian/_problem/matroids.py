@@ -67,6 +67,19 @@ class Quotas(Rule):
         losses = _exchange_losses(values, opening, fixed)
         return np.where(must_displace, worst[self.groups] - values, losses)
 
+    def appeal(self, n_candidates: int) -> NDArray | None:
+        sizes = self._counts(np.arange(n_candidates))
+        return (np.minimum(self.quotas, self.k).clip(None, sizes) / sizes.clip(1))[self.groups]
+
+    def shadow_prices(
+        self, n_candidates: int, some: NDArray, values: NDArray, opening: NDArray
+    ) -> NDArray:
+        best_out = np.zeros(len(self.quotas))
+        np.maximum.at(best_out, self.groups[some[opening == 0]], values[opening == 0])
+        has_room = self._counts(some[opening > 0]) < self.quotas
+        prices = np.maximum(best_out, best_out[has_room].max(initial=0))
+        return np.where(self.quotas > 0, prices, np.inf)[self.groups]
+
 
 @dataclass(frozen=True)
 class OracleMatroid(Rule):
@@ -146,6 +159,18 @@ class OracleMatroid(Rule):
 
     def flip_losses(self, values: NDArray, opening: NDArray, fixed: NDArray) -> NDArray:
         return _exchange_losses(values, opening, fixed)
+
+    @cached_property
+    def _can_open(self) -> NDArray:
+        return np.array([self.is_independent(frozenset([each])) for each in self.ids.tolist()])
+
+    def appeal(self, n_candidates: int) -> NDArray | None:
+        return 1.0 * self._can_open
+
+    def shadow_prices(
+        self, n_candidates: int, some: NDArray, values: NDArray, opening: NDArray
+    ) -> NDArray:
+        return np.where(self._can_open, 0, np.inf)
 
 
 def _nearest_mix(corners: NDArray, shares: NDArray) -> tuple[NDArray, NDArray]:

@@ -14,6 +14,8 @@ from .._costs.source import Source
 from .control import Control
 from .limits import Limits
 
+_FEW_COSTS = 2000
+
 
 def no_indices() -> NDArray:
     return np.empty(0, np.intp)
@@ -31,8 +33,14 @@ def served_weights(costs: NDArray, weights: NDArray, outlier_weight: float) -> N
     """Return the weights that are left after dropping the dearest, last rows first."""
     if not outlier_weight:
         return weights
-    order = np.argsort(costs, kind="stable")[::-1]
-    served = np.empty(len(costs))
+    dearest, most = np.arange(len(costs)), len(costs) // 8 + 1
+    if len(costs) > _FEW_COSTS:  # sorting an eighth of them mostly does
+        some = np.flatnonzero(costs >= np.partition(costs, -most)[-most])
+        dearest = some if weights[some].sum() > 1.01 * outlier_weight else dearest
+    order, served = (
+        dearest[np.argsort(costs[dearest], kind="stable")[::-1]],
+        weights.astype(float),
+    )
     served[order] = np.clip(np.cumsum(weights[order]) - outlier_weight, 0, weights[order])
     served[served <= np.minimum(1e-13 * outlier_weight, weights / 2)] = 0  # rounding
     return served
@@ -54,6 +62,8 @@ class Problem:
     penalties: NDArray | None = None
     #: Only the bound and the algorithms for capacities heed these.
     limits: Limits | None = None
+    #: Whether each client stands at or near a candidate, so that none need be looked for.
+    is_least_zero: bool = False
 
     @property
     def size_limits(self) -> Limits:
@@ -104,7 +114,7 @@ class Problem:
     @cached_property
     def least_costs(self) -> NDArray:
         """For each client, a cost that no candidate undercuts."""
-        if self.clients_are_candidates:
+        if self.clients_are_candidates or self.is_least_zero:
             return np.zeros(self.n_clients)
         return self.source.nearest(None)[1][:, 0]
 
@@ -115,6 +125,7 @@ class Problem:
             source=self.source.subset(None, candidates),
             fixed=np.searchsorted(candidates, self.fixed),
             clients_are_candidates=False,
+            is_least_zero=False,
             limits=None if self.limits is None else self.limits.subset(candidates),
         )
 
@@ -166,6 +177,10 @@ class Problem:
         is_closed = np.ones(self.n_candidates, bool)
         is_closed[centers] = False
         return np.flatnonzero(is_closed)
+
+    def fixed_and(self, is_chosen: NDArray) -> NDArray:
+        """Return the fixed candidates and these, in increasing order."""
+        return np.flatnonzero(is_chosen | np.isin(np.arange(self.n_candidates), self.fixed))
 
     def require_pairs(self, limit: float, user: str, instead: str) -> None:
         """Refuse at once a problem that `user` could not hold or finish."""

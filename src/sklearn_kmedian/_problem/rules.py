@@ -32,6 +32,13 @@ class MoveTerms(NamedTuple):
     permits: Callable[[NDArray, int, int], bool] | None = None
 
 
+def cheapest_first(prices: NDArray) -> NDArray | None:
+    """Return an appeal that gives each tenfold step in rank as much as the last."""
+    if not np.ptp(prices):
+        return None
+    return 1 / (np.searchsorted(np.sort(prices), prices, "right") + 100.0)
+
+
 class Rule(ABC):
     @abstractmethod
     def subset(self, candidates: NDArray) -> Self:
@@ -75,6 +82,16 @@ class Rule(ABC):
     def flip_losses(self, values: NDArray, opening: NDArray, fixed: NDArray) -> NDArray:
         """Bound from below what `choose` loses if one candidate goes the other way."""
         return np.zeros(len(values))
+
+    def appeal(self, n_candidates: int) -> NDArray | None:
+        """Return how much each candidate belongs in a sample; None if all count alike."""
+        return None
+
+    def shadow_prices(
+        self, n_candidates: int, some: NDArray, values: NDArray, opening: NDArray
+    ) -> NDArray:
+        """Return what each candidate must gain to open, given the choice among `some`."""
+        return self.opening_costs(n_candidates)
 
 
 @dataclass(frozen=True)
@@ -147,6 +164,9 @@ class OpeningCosts(Rule):
 
     def pick(self, keys: NDArray, fixed: NDArray) -> NDArray:
         return super().pick(keys - 0.5, fixed)
+
+    def appeal(self, n_candidates: int) -> NDArray | None:
+        return cheapest_first(self.costs)
 
     def limits(self, n_candidates: int) -> list[Limit]:
         return []

@@ -39,7 +39,9 @@ def test_close_to_the_full_search(small_is_large, n_features, n_sites, init):
     params = {"candidates": n_sites and sites, "fixed_centers": [7], "random_state": 0}
     model = KMedian(5, init=init, **params).fit(X, sample_weight=weights)
     costs = cdist(X, sites[model.medoid_indices_])
-    assert np.isnan(model.lower_bound_) and np.isnan(model.optimality_gap_)
+    assert (
+        np.isnan([model.lower_bound_, model.optimality_gap_]).tolist() == [n_features > 4] * 2
+    )
     assert 7 in model.medoid_indices_ and len(set(model.medoid_indices_)) == 5
     assert (model.labels_ == costs.argmin(axis=1)).all()
     assert model.inertia_ == pytest.approx(cost_of(costs, range(5), weights))
@@ -52,7 +54,7 @@ def test_small_distant_cluster_in_sorted_input_survives():
     X = np.sort(np.random.default_rng(0).random((150_000, 2)), axis=0)
     X[-5:] += 1e5
     model = KMedian(4, random_state=0).fit(X)
-    assert np.isnan(model.lower_bound_) and model.medoid_indices_.max() >= len(X) - 5
+    assert model.medoid_indices_.max() >= len(X) - 5
 
 
 def test_repeated_rows_merge_into_a_problem_that_can_be_proven():
@@ -61,8 +63,8 @@ def test_repeated_rows_merge_into_a_problem_that_can_be_proven():
 
 
 def test_robust_path_and_max_time(small_is_large):
-    X, truth = make_blobs(3000, centers=20 * np.eye(4), random_state=0)
-    X[:60], truth[:60] = np.random.default_rng(0).normal(0, 3000, (60, 4)), -1
+    X, truth = make_blobs(3000, centers=20 * np.eye(4, 5), random_state=0)
+    X[:60], truth[:60] = np.random.default_rng(0).normal(0, 3000, (60, 5)), -1
     model = RobustKMedian(4, n_outliers=60, random_state=0).fit(X)
     assert adjusted_rand_score(truth, model.labels_) == 1 and np.isnan(model.lower_bound_)
     path = kmedian_path(X[60:], [2, 4, 6], random_state=0)
@@ -115,12 +117,14 @@ def test_juries_find_the_best_swaps_and_do_not_favour_themselves(monkeypatch):
     centers = np.arange(3)
     standing = Standing.among(problem, centers, *problem.source.nearest(centers, 2))
     plan = effort.Effort(1, 0, 150, 60, 2000, False, 0)
-    shortlist = screening.screen(problem, standing, plan, rng, Control())
+    shortlist = screening.screen(problem, standing, np.zeros(2000), plan, rng, Control())
     changes = standing.best_swaps(problem.source, problem.weights, Control())[0]
     assert np.isin(np.argsort(changes)[:30], shortlist).sum() >= 26
     # In many dimensions, a sampled row would win on its own inflated weight.
     jury, votes = np.arange(10, 2000, 50), np.full(40, 50.0)
-    ranked = screening._favourites(problem, standing, jury, votes, np.arange(2000), Control())
+    ranked = screening._favourites(
+        problem, standing, np.zeros(2000), jury, votes, np.arange(2000), Control()
+    )
     assert np.isin(ranked[:100], jury).sum() <= 8
 
 

@@ -96,8 +96,8 @@ def test_coincident_points_end_cleanly(model, X):
 
 
 def test_limits_name_the_parameter(model):
-    with pytest.raises(ValueError, match="Set max_clusters to at most 1250"):
-        model.fit(np.arange(20_000.0)[:, None])
+    with pytest.raises(ValueError, match="Set max_clusters to at most (5000|20000),"):
+        model.set_params(max_clusters=30_000).fit(np.arange(100_000.0)[:, None])
     with pytest.raises(ValueError, match="max_clusters"):
         model.set_params(max_clusters=1).fit(SIX)
     with pytest.raises(ValueError, match="larger max_clusters"):

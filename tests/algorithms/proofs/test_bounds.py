@@ -21,7 +21,7 @@ from support import (
 )
 
 from sklearn_kmedian import KMedian, KMedianExact, kmedian_path, lower_bound
-from sklearn_kmedian._algorithms.proofs import branch_and_bound, core, guided_search
+from sklearn_kmedian._algorithms.proofs import core, guided_search
 from sklearn_kmedian._problem.problem import Solution
 
 
@@ -54,8 +54,7 @@ def route(request, monkeypatch):
             lambda problem, start, *_, **__: Solution(start, problem.cost(start)),
         )
     if request.param.endswith("HiGHS"):
-        monkeypatch.setattr(branch_and_bound, "_MANY_CENTERS", 0)
-        monkeypatch.setattr(branch_and_bound, "_NODES_BEFORE_HIGHS", 0)
+        request.getfixturevalue("cuts_at_once")
 
 
 @n_examples(300)
@@ -193,17 +192,3 @@ def test_ties_are_pruned_at_any_whole_total(weight):
     X = (100 * np.arange(15)[:, None] + np.arange(2)).reshape(-1, 1)
     model = KMedianExact(15, metric="precomputed", max_time=20, random_state=0)
     assert model.fit(abs(X - X.T), sample_weight=np.full(30, weight)).is_optimal_
-
-
-def test_highs_gets_no_start_that_the_root_has_ruled_out(public_data, monkeypatch):
-    """It would refuse one, and leave all the ties of this instance to the tree."""
-    outcomes, hand_over = [], branch_and_bound.Tree._hand_to_highs
-
-    def record(tree, root):
-        outcomes.append(hand_over(tree, root))
-        return outcomes[-1]
-
-    monkeypatch.setattr(branch_and_bound.Tree, "_hand_to_highs", record)
-    model = KMedianExact(54, metric="precomputed", random_state=0)
-    assert model.fit(orlib(public_data, 4)[0]).is_optimal_
-    assert all(outcomes)

@@ -24,7 +24,7 @@ from sklearn_kmedian import (
     kmedian_path,
     lower_bound,
 )
-from sklearn_kmedian._algorithms.proofs import branch_and_bound, covers
+from sklearn_kmedian._algorithms.proofs import covers
 from sklearn_kmedian._algorithms.search.cover_walks import AnyCover
 from sklearn_kmedian._estimators import full_service
 from sklearn_kmedian._problem import needs
@@ -132,10 +132,8 @@ def test_full_service_or_the_least_that_gives_one(rule, method, seed):
 @pytest.mark.parametrize("rule", RULES)
 @n_examples(60)
 @given(seed=seeds)
-def test_highs_settles_it_without_the_walks(rule, seed, monkeypatch):
+def test_highs_settles_it_without_the_walks(rule, seed, monkeypatch, cuts_at_once):
     monkeypatch.setattr(AnyCover, "walk", lambda *_: None)
-    monkeypatch.setattr(branch_and_bound, "_MANY_CENTERS", 0)
-    monkeypatch.setattr(branch_and_bound, "_NODES_BEFORE_HIGHS", 0)
     check_against_enumeration(rule, "exact", seed)
 
 

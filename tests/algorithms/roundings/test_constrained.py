@@ -145,7 +145,10 @@ def test_rounding_invariants(kind):
             "budget": Budget(rng.uniform(0.7, 1.3, m), k),
         }[kind]
         problem = matrix_problem(costs, weights, outlier_weight=1.5 * (kind == "outliers"))
-        known, is_matroid = (allowed_start(problem, rule, rng), kind in ("quotas", "forest"))
+        known, is_matroid = (
+            allowed_start(problem, rule, rng, Control()),
+            kind in ("quotas", "forest"),
+        )
         lp = solve_lp(problem, rule, known, Control())
         n_fractional += not np.isin(lp.opening, (0, 1)).all()
         instances = [natural_instance(problem, rule, lp, is_matroid)]

@@ -10,7 +10,7 @@ from ..._costs import memory
 from ..._costs.neighbors import Neighbors
 from ..._kernels.annealing import Annealing
 from ..._problem.allocation import Allocation, whole_usage
-from ..._problem.control import Control
+from ..._problem.control import Control, OutOfTime
 from ..._problem.problem import Problem
 from ..._problem.rules import Cardinality, Rule
 from ..search.swap_search import pair_density
@@ -87,7 +87,12 @@ def anneal(
     search.run(work, _FIRST_HEAT * unit, _LAST_HEAT * unit, control.expired)
     centers, homes = search.best
     if problem.size_limits.is_flow:
-        return allocate(problem, rule, pool[centers])
+        try:
+            return allocate(problem, rule, pool[centers], None, control.with_grace())
+        except OutOfTime:
+            control.note_timeout()
+            if problem.size_limits.is_split:  # its pieces may overfill a centre
+                return start
     costs = rows[np.arange(len(homes)), homes]
     return Allocation.of(problem, rule, pool[centers], whole_usage(pool[homes], costs))
 

@@ -42,10 +42,10 @@ def first_fit(
     """
     is_flow = problem.size_limits.is_flow
     has_no_choice = rule.leaves_no_choice(problem.n_candidates, problem.fixed)
-    if has_no_choice and (is_flow or relaxed.breach):
-        if relaxed.breach:
-            raise NoFit(relaxed.breach)
+    if is_flow and not relaxed.breach and (has_no_choice or control.expired()):
         return relaxed
+    if has_no_choice and relaxed.breach:
+        raise NoFit(relaxed.breach)
     work = max(_FIRST_WORK * problem.n_clients, _LEAST_WORK)
     best = anneal(
         problem, rule, relaxed, Guide.at_random(problem, relaxed, rng), work, rng, control

@@ -14,6 +14,7 @@ from ..._kernels.pairs import fill_cheapest
 from ..._kernels.transport import Transport
 from ..._problem.allocation import Allocation
 from ..._problem.assignment import Assignment
+from ..._problem.control import Control
 from ..._problem.problem import Problem
 from ..._problem.rules import Rule
 
@@ -24,22 +25,28 @@ _COARSE_STEP, _COARSE_PER_CENTER, _LEAST_COARSE = 6, 20, 1000
 
 
 def allocate(
-    problem: Problem, rule: Rule, centers: NDArray, prices: NDArray | None = None
+    problem: Problem,
+    rule: Rule,
+    centers: NDArray,
+    prices: NDArray | None = None,
+    control: Control | None = None,
 ) -> Allocation:
     """Return the cheapest shares within the limits, or with the least breach.
 
     Every client must have an allowed pair. `prices`, one for each centre, give a start.
     """
-    order = np.argsort(centers)
+    control, order = control or Control(), np.argsort(centers)
     centers = centers[order]
     part = replace(problem, fixed=problem.fixed[:0]).with_candidates(centers)
-    flow = _Flow(part, _coarse_prices(part) if prices is None else prices[order])
+    flow = _Flow(
+        part, _coarse_prices(part, control) if prices is None else prices[order], control
+    )
     usage = flow.solve()
     usage = replace(usage, candidates=centers[usage.candidates])
     return Allocation.of(problem, rule, centers, usage, flow.prices)
 
 
-def _coarse_prices(problem: Problem) -> NDArray:
+def _coarse_prices(problem: Problem, control: Control) -> NDArray:
     limits, k = problem.size_limits, problem.n_candidates
     clients = np.arange(0, problem.n_clients, _COARSE_STEP)
     share = limits.demands[clients].sum() / (limits.demands.sum() or 1)
@@ -47,7 +54,7 @@ def _coarse_prices(problem: Problem) -> NDArray:
         return np.zeros(k)
     limits = replace(limits, low=share * limits.low, high=share * limits.high)
     coarse = replace(problem, limits=limits).with_clients(clients)
-    flow = _Flow(coarse, _coarse_prices(coarse))
+    flow = _Flow(coarse, _coarse_prices(coarse, control), control)
     flow.solve()
     return flow.prices
 
@@ -55,8 +62,9 @@ def _coarse_prices(problem: Problem) -> NDArray:
 class _Flow:
     """For a problem all of whose candidates are open. Arcs are sorted by client and centre."""
 
-    def __init__(self, problem: Problem, prices: NDArray) -> None:
-        self._problem, self._limits = problem, problem.size_limits
+    def __init__(self, problem: Problem, prices: NDArray, control: Control) -> None:
+        control.check()
+        self._problem, self._limits, self._control = problem, problem.size_limits, control
         limits, n = self._limits, problem.n_clients
         self.prices = np.where(limits.high < np.inf, prices, np.minimum(prices, 0))
         # Clients without demand stay at their nearest centres, and centres at their own.
@@ -130,7 +138,7 @@ class _Flow:
             self._costs * self._units[self._clients],
         )
         transport = Transport(arcs, limits.demands, limits.low, limits.high, self.prices, fine)
-        flows, prices = transport.solve()
+        flows, prices = transport.solve(self._control.check)
         self.prices = np.where(limits.high < np.inf, prices, np.minimum(prices, 0))
         return flows
 
@@ -143,7 +151,9 @@ class _Flow:
         shape = problem.n_clients, _N_ARCS
         arcs, best = np.full(shape, -1, np.intp), np.full(shape, np.inf)
         costs = np.full(shape, np.inf)
-        for lists in problem.neighbors_in_parts(radii, np.arange(problem.n_candidates)):
+        for lists in problem.neighbors_in_parts(
+            radii, np.arange(problem.n_candidates), self._control
+        ):
             offers = lists.costs + prices[lists.candidates][lists.owners] / units[lists.clients]
             fill_cheapest(
                 (*lists.lists[:2], offers),

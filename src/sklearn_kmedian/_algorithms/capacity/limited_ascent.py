@@ -70,11 +70,11 @@ class LimitedAscent(Ascent):
         excess = np.sum(weights * (paid - problem.least_costs))
         worth = max(excess, spent, 1e-3 * self._relaxed.cost) / len(centers)
         labels = np.searchsorted(centers, self._relaxed.homes())
-        self._scale = worth * sizes / np.bincount(labels, sizes)[labels] / weights
+        self.scale = worth * sizes / np.bincount(labels, sizes)[labels] / weights
         self._prices = problem.allowed(
-            paid + rents * demands / weights + _FIRST_RISE * self._scale
+            paid + rents * demands / weights + _FIRST_RISE * self.scale
         )
-        self._first_scale, self._first_prices = self._scale, self._prices
+        self._first_scale, self._first_prices = self.scale, self._prices
         self.pricing = price_all(problem, self.rule, self._prices, self._control)
         return problem.client_costs(centers)
 
@@ -111,6 +111,6 @@ class LimitedAscent(Ascent):
             centers = cover_nearby(problem, rule, centers, rng, control, otherwise.centers)
             if centers.tobytes() not in starts and not control.expired():
                 large = with_enough_room(problem, rule, centers)
-                starts[centers.tobytes()] = allocate(problem, rule, large)
+                starts[centers.tobytes()] = allocate(problem, rule, large, None, control)
         best = min(starts.values(), default=otherwise)
         return best if best.breach <= otherwise.breach else otherwise

@@ -15,6 +15,7 @@ from ..proofs.ascent import has_stalled
 from .annealing import Guide, anneal
 from .first_fit import first_fit
 from .flow import allocate
+from .hasty import allocate_in_time
 from .limited_ascent import LimitedAscent
 from .limited_tree import LimitedTree
 from .room import with_enough_room
@@ -66,7 +67,7 @@ class LimitedSearch:
         """Find a fair allocation from centres that serve everyone, or raise as `first_fit`."""
         problem, rule = self._problem, self._rule
         centers = with_enough_room(problem, rule, centers)
-        is_sampled = is_large and _suits_a_sample(problem)
+        is_sampled = is_large and _suits_a_sample(problem) and not self._control.expired()
         relaxed = self._from_sample(centers) if is_sampled else self._first_flow(centers)
         if is_sampled and problem.size_limits.is_flow and not relaxed.breach:
             self.best = relaxed
@@ -75,7 +76,7 @@ class LimitedSearch:
         self.best = first_fit(
             problem, rule, relaxed, self._rng, *clocks, may_climb=not is_large
         )
-        if problem.size_limits.is_flow and self._has_no_choice:
+        if problem.size_limits.is_flow and self._has_no_choice and not self._control.timed_out:
             self._proven = self.best.cost
         elif is_large and not is_sampled:
             for _ in range(3):  # each with other candidates
@@ -86,12 +87,12 @@ class LimitedSearch:
     def _first_flow(self, rough: NDArray) -> Allocation:
         """Return the better flow: to centres placed by the costs, or by the demand."""
         problem, rule, rng = self._problem, self._rule, self._rng
-        best = allocate(problem, rule, rough)
+        best = allocate_in_time(problem, rule, rough, self._control)
         if not _suits_a_sample(problem) or self._has_no_choice:
             return best
         if not self._control.expired():
-            other = allocate(problem, rule, centers_by_demand(problem, rough, rng))
-            best = min(best, other)
+            other = centers_by_demand(problem, rough, rng)
+            best = min(best, allocate_in_time(problem, rule, other, self._control))
         if problem.n_clients < _LARGE_CLUSTER * len(rough):
             return best
         return alternate(problem, rule, best, rng, self._control)
@@ -106,7 +107,8 @@ class LimitedSearch:
         )
         search.best = search._first_flow(np.searchsorted(candidates, rough))
         search.improve(_SAMPLE_EFFORT, max_rounds=_SAMPLE_ROUNDS, may_go_on=False)
-        relaxed = allocate(problem, rule, candidates[search.best.centers], search.best.prices)
+        centers = candidates[search.best.centers]
+        relaxed = allocate_in_time(problem, rule, centers, self._control, search.best.prices)
         return alternate(problem, rule, relaxed, self._rng, self._control)
 
     def improve(
@@ -136,7 +138,9 @@ class LimitedSearch:
         if self._ascent is None:
             relaxed = self.best
             if not self._problem.size_limits.is_flow:
-                relaxed = allocate(self._problem, self._rule, relaxed.centers)
+                relaxed = allocate(
+                    self._problem, self._rule, relaxed.centers, None, self._control
+                )
             self._ascent = LimitedAscent(self._problem, self._rule, relaxed, self._control)
         ascent = self._ascent
         gaps: list[float] = []

@@ -18,7 +18,7 @@ from ..proofs.branch_and_bound import Tree
 from .flow import allocate
 
 _LEAF_ROUNDS = 4  # of the ascent, before a leaf goes to HiGHS
-_FEW_PAIRS = 1600
+_FEW_PAIRS, _NODES_BEFORE_HIGHS = 1600, 30
 
 
 class LimitedTree(Tree):
@@ -65,9 +65,10 @@ class LimitedTree(Tree):
         self._least_unproven = min(self._least_unproven, bound)
         return True
 
-    def _suits_highs(self, root: Ascent) -> bool:
+    def _nodes_before_highs(self, root: Ascent) -> float:
         # Beyond that its relaxation, which lacks the knapsacks, is by far the weaker.
-        return root.problem.n_clients * root.problem.n_candidates <= _FEW_PAIRS
+        is_small = root.problem.n_clients * root.problem.n_candidates <= _FEW_PAIRS
+        return _NODES_BEFORE_HIGHS if is_small else np.inf
 
     def _hand_to_highs(self, root: Ascent) -> bool:
         self._highs_bound = self._solve(root)

@@ -13,7 +13,7 @@ def roomy(problem: Problem, k: int) -> NDArray:
     """Return the candidates that could hold an average cluster, or else the largest."""
     limits = problem.size_limits
     level = min(limits.demands.sum() / k, np.sort(limits.high)[-k])
-    return np.union1d(np.flatnonzero(limits.high >= level), problem.fixed)
+    return problem.fixed_and(limits.high >= level)
 
 
 def with_enough_room(problem: Problem, rule: Rule, centers: NDArray) -> NDArray:
@@ -21,7 +21,9 @@ def with_enough_room(problem: Problem, rule: Rule, centers: NDArray) -> NDArray:
     limits, total = problem.size_limits, problem.size_limits.demands.sum()
     is_open = np.isin(np.arange(problem.n_candidates), centers)
     for sizes, wanted in ((limits.high, total), (-limits.low, -total)):
-        order = np.setdiff1d(np.arange(len(sizes)), problem.fixed)
+        if sizes[is_open].sum() >= wanted - limits.slack:
+            continue
+        order = problem.closed(problem.fixed)
         order = order[np.lexsort((order * _GOLDEN % 1, sizes[order]))]  # ties far apart
         leaving, entering = (
             order[is_open[order]].tolist()[::-1],

@@ -1,6 +1,5 @@
 """Many clients, or large clusters: a sample, and turns of flows and medoid steps."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +8,10 @@ from numpy.typing import NDArray
 from ..._costs.acceleration import accelerated
 from ..._kernels.labels import by_label
 from ..._problem.allocation import Allocation
-from ..._problem.control import Control
+from ..._problem.control import Control, OutOfTime
 from ..._problem.problem import Problem
 from ..._problem.rules import Rule
-from ..large.refinement import medoid_step
+from ..large.refinement import Surcharges, medoid_step
 from ..large.summary import sample_evenly
 from ..search.seeding import fill_at_random, nearest_sites
 from .flow import allocate
@@ -46,7 +45,8 @@ def sample_problem(
     small = small.with_candidates(candidates)
     # One client stands for many, who need not all go to one centre.
     limits = replace(small.size_limits, is_split=True, slack=1e-10 * limits.demands.sum())
-    return replace(small, source=accelerated(small.source), limits=limits), candidates
+    small = replace(small, source=accelerated(small.source), limits=limits)
+    return replace(small, is_least_zero=problem.clients_are_candidates), candidates
 
 
 def centers_by_demand(problem: Problem, rough: NDArray, rng: np.random.Generator) -> NDArray:
@@ -76,7 +76,10 @@ def alternate(
         moved = medoid_step(
             problem, best.centers, labels, np.zeros(len(labels)), rng, control, surcharges
         )
-        found = allocate(problem, rule, moved, best.prices)
+        try:
+            found = allocate(problem, rule, moved, best.prices, control)
+        except OutOfTime:
+            break
         has_stalled = found.cost >= best.cost * (1 - _LEAST_PROGRESS)
         best = min(best, found)
         if has_stalled or best is not found:
@@ -84,16 +87,14 @@ def alternate(
     return best
 
 
-def _surcharges(
-    problem: Problem, rule: Rule, best: Allocation
-) -> Callable[[int, NDArray], NDArray]:
+def _surcharges(problem: Problem, rule: Rule, best: Allocation) -> Surcharges:
     """Charge the opening costs, and rule out sites whose limits suit a cluster worse."""
     limits, prices = problem.size_limits, rule.opening_costs(problem.n_candidates)
     loads = best.loads(limits)
     least = np.minimum(loads, limits.high[best.centers]) - limits.slack
     most = np.maximum(loads, limits.low[best.centers]) + limits.slack
 
-    def surcharges(label: int, pool: NDArray) -> NDArray:
+    def surcharges(_: NDArray, label: int, pool: NDArray) -> NDArray:
         suits = (limits.high[pool] >= least[label]) & (limits.low[pool] <= most[label])
         return np.where(suits, prices[pool], np.inf)
 

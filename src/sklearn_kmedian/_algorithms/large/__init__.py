@@ -1,4 +1,4 @@
 """Inputs with too many pairs to read: a summary, then steps on all rows.
 
-Start with `full_or_sampled`. `effort` alone decides what is large, and how much to read.
+Start with `sampled_search`. `effort` alone decides what is large, and how much to read.
 """

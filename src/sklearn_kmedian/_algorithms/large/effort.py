@@ -7,15 +7,19 @@ The clock plays no part, so that a seed gives one result.
 from typing import NamedTuple
 
 from ..._costs import memory
+from ..._costs.cells import has_cells
 from ..._problem.problem import Problem
 
 #: For one round of the full search, which takes some seconds in all.
 _FULL_SEARCH_WORK = 1e9
 _WORK_PER_CLIENT = 1e4  # of the bound's steps
 _SUMMARY_WORK = 6e8
-_SUMMARY_ROWS = 4000
+_SUMMARY_ROWS, _MOST_SUMMARY_ROWS = 4000, 40_000
+_MOST_FINE_CELLS = 150_000
 _ROWS_PER_CENTER = 20
 _LIMITED_ROWS = 10_000
+_ORDERING_SEARCHES = 5  # it is allowed many times the time of one search
+_HEAD_PAIRS, _LEAST_HEAD = 10**6, 200
 # On a graph a candidate costs a search, whether the clients are many or few.
 _SUMMARY_STEPS, _LEAST_SUMMARY_SITES = 5e7, 200
 
@@ -40,13 +44,13 @@ class Effort(NamedTuple):
     medoid_steps: int  # at the end
 
 
-def is_large(problem: Problem, k: int) -> bool:
+def is_large(problem: Problem, k: int, n_searches: float = 1) -> bool:
     """Return whether passes over all pairs would take too long to pay."""
     n, source = problem.n_clients, problem.source
     work = source.pass_work(k) + n * _WORK_PER_CLIENT
     # The searches on a graph take their time from the candidates, however few the clients.
     size = max(n, problem.n_candidates) if source.lists_pairs else n
-    return work > _FULL_SEARCH_WORK and size > 2 * summary_size(problem, k)
+    return n_searches * work > _FULL_SEARCH_WORK and size > 2 * summary_size(problem, k)
 
 
 def is_large_under_limits(problem: Problem, k: int) -> bool:
@@ -55,12 +59,22 @@ def is_large_under_limits(problem: Problem, k: int) -> bool:
     return is_many or is_large(problem, k)
 
 
+def is_large_for_ordering(problem: Problem, size: int) -> bool:
+    """The same for the many searches behind an ordering, most of them with few centres."""
+    return is_large(problem, min(size, 8), _ORDERING_SEARCHES)
+
+
+def head_length(problem: Problem, size: int) -> int:
+    """Return how much of an ordering is worth searching."""
+    return min(size, max(_HEAD_PAIRS // problem.n_clients, _LEAST_HEAD, len(problem.fixed)))
+
+
 def limited_sample_size(k: int) -> int:
     return max(_SUMMARY_ROWS // 2, _ROWS_PER_CENTER * k)
 
 
 def summary_size(problem: Problem, k: int) -> int:
-    size = max(_SUMMARY_ROWS, min(80 * k, 30_000))
+    size = max(_SUMMARY_ROWS, min(80 * k, _MOST_SUMMARY_ROWS))
     if not problem.source.prunes:
         affordable = (_SUMMARY_WORK / problem.source.plain().code_work) ** 0.5
         size = min(int(affordable), _SUMMARY_ROWS)
@@ -80,9 +94,29 @@ def least_jury(code_work: float, k: int) -> int:
     return max(2 * k, 16 if code_work > _SLOW_WORK else 96)
 
 
-def effort_for(problem: Problem, k: int) -> Effort:
+class CellEffort(NamedTuple):
+    """What the searches on cells get, and the bound for all the data."""
+
+    summary_rounds: int
+    searched: int  # cells, in the search with all candidates in view
+    rounds: int
+    priced: int  # cells, in the bound
+    n_exact: int  # candidates whose gains are then taken from the clients themselves
+
+
+def cell_effort(problem: Problem, k: int, is_thorough: bool) -> CellEffort:
+    """With 500 cells to a centre, their prices lose some 0.03% on the clients."""
+    if not is_thorough:
+        return CellEffort(5, summary_size(problem, k), 3, priced=200 * k, n_exact=0)
+    searched = max(min(500 * k, _MOST_FINE_CELLS), 2 * summary_size(problem, k))
+    return CellEffort(10, min(searched, problem.n_clients), 8, 600 * k, n_exact=4000 * k)
+
+
+def effort_for(problem: Problem, k: int, is_selective: bool = False) -> Effort:
+    """`is_selective` says that the rule tells candidates apart."""
     source, n = problem.source.plain(), problem.n_clients
-    if source.prunes:  # medoid steps then find all that the summary missed
+    if has_cells(source) or (source.prunes and not is_selective):
+        # medoid steps then find all that the summary missed
         return Effort(0, 0, 0, 0, 0, False, medoid_steps=3)
     work, boost = source.code_work, min(max(_THOROUGH_ROWS / n, 1) ** 2, _MOST_BOOST)
     # Wide rows get more pairs too: their good centres are rarer, and all else is slower.

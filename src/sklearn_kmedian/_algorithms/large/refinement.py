@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._costs.source import Source
+from ..._costs.source import Source, evenly_spaced
 from ..._kernels.labels import by_label
 from ..._problem.control import Control
-from ..._problem.problem import Problem, served_weights
-from .effort import least_jury
+from ..._problem.problem import Problem, Solution, served_weights
+from ..._problem.rules import Cardinality, Rule
+from .effort import is_large, least_jury
 from .summary import sample_evenly
 
 
@@ -20,8 +21,14 @@ class _Heats(NamedTuple):
     cut: int  # a heat keeps one candidate in so many
 
 
+#: ``(centers, label, pool)`` gives what else each of the pool would cost in the place of that
+#: label's centre; inf rules it out.
+Surcharges = Callable[[NDArray, int, NDArray], NDArray]
+
 _MEDOID_HEATS = _Heats(24, growth=6, cut=6)  # so that all heats cost the same
 _N_FINALISTS, _ROWS_AT_ONCE = 24, 2**15
+_TRIED_ALONE = 1000
+_MOST_ASKED = 500  # of an oracle, for one cluster
 
 
 def members_by_cluster(labels: NDArray, k: int) -> list[NDArray]:
@@ -60,14 +67,37 @@ def _by_heats(
 
 
 def finalists(
-    source: Source, clients: NDArray, weights: NDArray, pool: NDArray, rng: np.random.Generator
+    source: Source,
+    clients: NDArray,
+    weights: NDArray,
+    pool: NDArray,
+    rng: np.random.Generator,
+    extras: NDArray | None = None,
 ) -> NDArray:
-    """Return the few of `pool` that seem to serve these clients best."""
+    """Return the few of the sorted `pool` that seem best for these clients, `extras` added."""
 
     def score(jury: NDArray, votes: NDArray, left: NDArray) -> NDArray:
-        return total_costs(source, clients[jury], votes, left)
+        totals = total_costs(source, clients[jury], votes, left)
+        return totals if extras is None else totals + extras[np.searchsorted(pool, left)]
 
     return _by_heats(pool, _N_FINALISTS, _MEDOID_HEATS, weights, score, rng)
+
+
+def cost_alone(problem: Problem, control: Control) -> float:
+    """Return about what the best single centre costs, for setting a scale."""
+    source, weights = problem.source, problem.weights
+    some = np.arange(0, problem.n_candidates, 1 + problem.n_candidates // _TRIED_ALONE)
+    if is_large(problem, 1) and source.lists_pairs:
+        some = some[evenly_spaced(len(some), _N_FINALISTS)]
+    elif is_large(problem, 1):
+        everyone, rng = np.arange(problem.n_clients), np.random.default_rng(0)
+        some = finalists(source.plain(), everyone, weights, some, rng)
+    least, n_parts = np.inf, 1 + len(some) // 32
+    for part in range(n_parts):
+        least = min(least, source.subset(None, some[part::n_parts]).totals(weights).min())
+        if control.expired():
+            break
+    return float(least)
 
 
 def find_hubs(
@@ -86,22 +116,42 @@ def find_hubs(
 
 def refine(
     problem: Problem,
+    rule: Rule,
     centers: NDArray,
     max_passes: int,
     rng: np.random.Generator,
     control: Control,
-) -> tuple[NDArray, float]:
-    """Alternate assignment and medoid steps on all clients; return centres and cost."""
+) -> Solution:
+    """Alternate assignment and medoid steps on all clients."""
     source, centers, last_cost = problem.source, np.sort(centers), np.inf
+    opening_costs = rule.opening_costs(problem.n_candidates)
     for n_passes in range(max_passes + 1):
         labels, paid = (part[:, 0] for part in source.nearest(centers))
-        cost = problem.total(paid)
+        cost = problem.total(paid) + float(opening_costs[centers].sum())
         control.report(cost)
         if n_passes == max_passes or cost >= last_cost * (1 - 2e-4) or control.expired():
             break
-        last_cost = cost
-        centers = np.sort(medoid_step(problem, centers, labels, paid, rng, control))
-    return centers, cost
+        last_cost, surcharges = cost, surcharges_under(rule, problem.n_candidates)
+        centers = np.sort(medoid_step(problem, centers, labels, paid, rng, control, surcharges))
+    return Solution(centers, cost)
+
+
+def surcharges_under(rule: Rule, n_candidates: int) -> Surcharges | None:
+    """Charge the opening costs, and rule out the moves that the rule does not allow."""
+    if isinstance(rule, Cardinality):
+        return None
+    terms = rule.move_terms(n_candidates)
+
+    def surcharges(centers: NDArray, label: int, pool: NDArray) -> NDArray:
+        others = np.delete(centers, label)
+        counts = np.bincount(terms.groups[others], minlength=len(terms.quotas))
+        is_allowed = (counts < terms.quotas)[terms.groups[pool]]
+        is_allowed &= terms.sizes[others].sum() + terms.sizes[pool] <= terms.budget
+        if terms.permits is not None and len(pool) <= _MOST_ASKED:  # else the finalists are
+            is_allowed &= [terms.permits(others, each, -1) for each in pool.tolist()]
+        return np.where(is_allowed, terms.opening_costs[pool], np.inf)
+
+    return surcharges
 
 
 def medoid_step(
@@ -111,22 +161,27 @@ def medoid_step(
     paid: NDArray,
     rng: np.random.Generator,
     control: Control,
-    surcharges: Callable[[int, NDArray], NDArray] = lambda _, pool: np.zeros(len(pool)),
+    surcharges: Surcharges | None = None,
 ) -> NDArray:
-    """Move each centre to the candidate that serves its cluster best, keeping their order.
-
-    ``surcharges(label, pool)`` is what else each would cost there; inf rules it out.
-    """
+    """Move each centre to the candidate that serves its cluster best, keeping their order."""
     source, centers = problem.source.plain(), centers.copy()
     served = served_weights(paid, problem.weights, problem.outlier_weight)
+    is_open = np.zeros(problem.n_candidates, bool)
+    is_open[centers] = True
     for place, members in enumerate(members_by_cluster(labels, len(centers))):
         clients = members[served[members] > 0]
         if centers[place] in problem.fixed or not len(clients) or control.expired():
             continue
         pool = clients if problem.clients_are_candidates else np.arange(problem.n_candidates)
-        pool = pool[surcharges(place, pool) < np.inf]
-        pool = finalists(source, clients, served[clients], pool, rng)
-        pool = np.append(centers[place], pool[~np.isin(pool, centers)])
+        extras = None
+        if surcharges is not None:
+            extras = surcharges(centers, place, pool)
+            pool, extras = pool[extras < np.inf], extras[extras < np.inf]
+        pool = finalists(source, clients, served[clients], pool, rng, extras)
+        pool = np.append(centers[place], pool[~is_open[pool]])
         totals = total_costs(source, clients, served[clients], pool)
-        centers[place] = pool[np.argmin(totals + surcharges(place, pool))]
+        if surcharges is not None:
+            totals += surcharges(centers, place, pool)
+        is_open[centers[place]], centers[place] = False, pool[np.argmin(totals)]
+        is_open[centers[place]] = True
     return centers

@@ -11,21 +11,27 @@ from numpy.typing import NDArray
 
 from ..._kernels.labels import by_label
 from ..._problem.control import Control, OutOfTime
+from ..._problem.duals import Goal
 from ..._problem.problem import Problem, Solution
+from ..._problem.rules import Cardinality, Rule
+from ..proofs.guided_search import GuidedSearch
 from ..search.standing import Standing, by_promise
 from ..search.swap_search import swap_among
 from .effort import Effort
-from .refinement import medoid_step
+from .refinement import medoid_step, surcharges_under
 from .summary import restricted, sample_evenly, sample_served
 
 _HEAT_SHARE = 3  # a heat keeps about one candidate in so many
+_POOL_ROUNDS = 3
 _PART_SIZE = 2**17  # candidates judged at once, to spare memory
 _LEAST_PROGRESS = 5e-4  # the share of the cost that a round must save to earn another
 
 
 def swap_screened(
     problem: Problem,
+    rule: Rule,
     centers: NDArray,
+    shadow_prices: NDArray,
     effort: Effort,
     rng: np.random.Generator,
     control: Control,
@@ -34,47 +40,62 @@ def swap_screened(
 
     Return the last centres, whose cost may be unknown, and the best of known cost.
     """
-    centers = np.sort(centers)
+    centers, opening_costs = np.sort(centers), rule.opening_costs(problem.n_candidates)
     best = Solution(centers, np.inf)
     with suppress(OutOfTime):
         for _ in range(effort.max_rounds):
             control.check()
             places, costs = problem.source.nearest(centers, 2)
-            cost = problem.total(costs[:, 0])
+            cost = problem.total(costs[:, 0]) + float(opening_costs[centers].sum())
             control.report(cost)
             has_stalled = cost > best.cost * (1 - _LEAST_PROGRESS)
             best = Solution(centers, cost) if cost < best.cost else best
-            if has_stalled:
+            if has_stalled or control.expired():
                 return best.centers, best
             standing = Standing.among(problem, centers, places, costs)
             labels, paid = standing.labels, costs[:, 0].copy()
             del places, costs
-            pool = screen(problem, standing, effort, rng, control)
+            pool = screen(problem, standing, shadow_prices, effort, rng, control)
             del standing
             medoids = centers
             if effort.is_thin:
-                medoids = np.sort(medoid_step(problem, centers, labels, paid, rng, control))
+                extras = surcharges_under(rule, problem.n_candidates)
+                medoids = medoid_step(problem, centers, labels, paid, rng, control, extras)
             clients, weights = sample_served(problem, labels, paid, effort.n_clients, rng)
             pool = np.union1d(pool, medoids)
             small = restricted(problem, clients, weights, pool).sketched(control)
-            start, order = np.searchsorted(pool, medoids), rng.permutation(len(pool))
-            centers = pool[swap_among(small, start, order, rng, control).centers]
+            start = np.searchsorted(pool, np.sort(medoids))
+            centers = pool[_search_pool(small, rule.subset(pool), start, rng, control)]
             del small  # its sketch must go before the next is made
     return centers, best
+
+
+def _search_pool(
+    small: Problem, rule: Rule, start: NDArray, rng: np.random.Generator, control: Control
+) -> NDArray:
+    if isinstance(rule, Cardinality):
+        order = rng.permutation(small.n_candidates)
+        return swap_among(small, start, order, rng, control).centers
+    # Single moves cannot trade one dear centre for two cheap ones, or exchange two groups.
+    goal = Goal(small, rule, _LEAST_PROGRESS, rounds_up=False)
+    return (
+        GuidedSearch(small, rule, start, goal, rng, control.muted()).run(_POOL_ROUNDS).centers
+    )
 
 
 def screen(
     problem: Problem,
     standing: Standing,
+    charges: NDArray,
     effort: Effort,
     rng: np.random.Generator,
     control: Control,
 ) -> NDArray:
-    """Return the candidates whose swaps look best.
+    """Return the candidates whose swaps look best, if each that is open costs its charge.
 
     Each heat keeps a share of them and enlarges the jury by as much.
     """
-    pool, k = np.arange(problem.n_candidates), len(standing.is_fixed)
+    pool, k = np.flatnonzero(charges < np.inf), len(standing.centers)
     n_wanted = effort.shortlist
     if len(pool) <= n_wanted:
         return pool
@@ -86,19 +107,20 @@ def screen(
         jury, votes = sample_evenly(weights, weights, size, rng)
         # Every part is spread over the whole pool, and so deserves an equal share.
         n_parts = 1 + len(pool) // _PART_SIZE
-        kept = [
-            _favourites(problem, standing, order[jury], votes, pool[part::n_parts], control)[
-                : -(-n_kept // n_parts)
-            ].copy()
-            for part in range(n_parts)
-        ]
-        pool = np.sort(np.concatenate(kept))
+        ranked = (
+            _favourites(problem, standing, charges, order[jury], votes, part, control)
+            for part in (pool[first::n_parts] for first in range(n_parts))
+        )
+        pool = np.sort(
+            np.concatenate([part[: -(-n_kept // n_parts)].copy() for part in ranked])
+        )
     return pool
 
 
 def _favourites(
     problem: Problem,
     standing: Standing,
+    charges: NDArray,
     jury: NDArray,
     votes: NDArray,
     pool: NDArray,
@@ -106,7 +128,8 @@ def _favourites(
 ) -> NDArray:
     """Return the sorted `pool` in the order of the jury's preference."""
     source = problem.source.subset(jury, pool).glance()
-    changes, leaving = standing.of(jury).best_swaps(source, votes, control)
+    refunds = charges[standing.centers]
+    changes, leaving = standing.of(jury).best_swaps(source, votes, control, refunds)
     if problem.clients_are_candidates:
         # A juror would vote for itself with the weight of all that it stands for.
         clients = pool[pool < problem.n_clients]
@@ -115,4 +138,5 @@ def _favourites(
         surplus[np.searchsorted(clients, jury[is_in_pool])] += votes[is_in_pool]
         saved = np.where(leaving[: len(clients)] == own.labels, own.second, own.first)
         changes[: len(clients)] += surplus * saved
-    return pool[by_promise(changes, leaving, len(standing.is_fixed))]
+    changes += charges[pool]
+    return pool[by_promise(changes, leaving, len(standing.centers))]

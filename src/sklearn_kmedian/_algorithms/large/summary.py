@@ -1,4 +1,4 @@
-"""A weighted sample of the clients that stands in for them all."""
+"""A weighted sample of the clients, or cells of them, that stands in for them all."""
 
 from dataclasses import dataclass, replace
 
@@ -6,20 +6,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._costs.acceleration import accelerated
-from ..._costs.source import evenly_spaced
+from ..._costs.cells import has_cells
 from ..._kernels.labels import by_label
 from ..._problem.problem import Problem, places_in, served_weights
 from ..search.seeding import nearest_sites
 from .effort import most_candidates
+from .on_cells import Gathered
 
 
 @dataclass(frozen=True)
 class Summary:
     problem: Problem
-    clients: NDArray
     candidates: NDArray
     #: What the rough centres cost on all the clients.
     rough_cost: float
+    #: In few dimensions, the cells that are its clients.
+    gathered: Gathered | None
 
     def places(self, candidates: NDArray) -> NDArray:
         return places_in(self.candidates, candidates)
@@ -77,25 +79,44 @@ def sample_served(
     return clients[restored], new_weights[restored]
 
 
-def summarize(problem: Problem, rough: NDArray, size: int, rng: np.random.Generator) -> Summary:
-    """Return a small problem whose candidates include `rough`."""
+def summarize(
+    problem: Problem,
+    rough: NDArray,
+    size: int,
+    rng: np.random.Generator,
+    appeal: NDArray | None = None,
+) -> Summary:
+    """Return a small problem whose candidates include `rough`, and some drawn by `appeal`."""
     labels, paid = (part[:, 0] for part in problem.source.nearest(np.sort(rough)))
-    clients, weights = sample_served(problem, labels, paid, size, rng)
-    n_candidates = most_candidates(problem, size, len(rough))
-    are_own_sites = problem.clients_are_candidates and n_candidates >= size
+    n_candidates, gathered = most_candidates(problem, size, len(rough)), None
+    if has_cells(problem.source):
+        gathered = Gathered(problem, labels, paid, size)
+        clients, weights = gathered.cells.middles(), gathered.cells.weights
+    else:
+        clients, weights = sample_served(problem, labels, paid, size, rng)
+    given = rough
+    if appeal is not None:
+        n_candidates //= 2
+        given = np.union1d(rough, sample_evenly(appeal, appeal, n_candidates, rng)[0])
+    are_own_sites = problem.clients_are_candidates and n_candidates >= size and not gathered
     if are_own_sites:
-        candidates = np.append(clients, np.setdiff1d(rough, clients))
+        candidates = np.append(clients, np.setdiff1d(given, clients))
     elif problem.n_candidates <= n_candidates:
         candidates = np.arange(problem.n_candidates)
     else:
         some = clients
         if n_candidates < size:
-            some = clients[by_label(labels[clients], len(rough))]
-            some = some[evenly_spaced(len(some), n_candidates)]
-        candidates = np.union1d(nearest_sites(problem, some), rough)
-    small = restricted(problem, clients, weights, candidates)
-    small = replace(small, clients_are_candidates=are_own_sites)
-    return Summary(small, clients, candidates, problem.total(paid))
+            order = by_label(labels[clients], len(rough))
+            costs = (weights * paid[clients])[order]  # one who pays much may have no other site
+            mass = 1 / len(order) + costs / (costs.sum() or 1)
+            some = clients[order[sample_evenly(mass, mass, n_candidates, rng)[0]]]
+        candidates = np.union1d(nearest_sites(problem, some), given)
+    if gathered is not None:
+        small = gathered.problem.with_candidates(candidates)
+    else:
+        small = restricted(problem, clients, weights, candidates)
+        small = replace(small, clients_are_candidates=are_own_sites)
+    return Summary(small, candidates, problem.total(paid), gathered)
 
 
 def restricted(

@@ -9,23 +9,20 @@ from numpy.typing import NDArray
 
 from ..._costs.matrix import MatrixSource
 from ..._problem.control import Control
-from ..._problem.duals import Goal
 from ..._problem.problem import Problem, places_in
 from ..._problem.rules import Cardinality
+from ..large.full_or_sampled import solve_kmedian
 from ..proofs.covers import find_cover
-from ..proofs.guided_search import GuidedSearch
-from ..search.greedy import forward_greedy
-from .hierarchy import Hierarchy, finest_clusters
+from .hierarchy import Hierarchy, cost_blocks, finest_clusters
 from .linkage import ancestors
 from .nesting import interpolate
+from .tail import with_tail
 
 _MOST_TRIED = 32  # candidates for each place among the finest centres
 
 
 def _improved(problem: Problem, cover: NDArray, rng: np.random.Generator) -> NDArray:
-    rule = Cardinality(len(cover))
-    search = GuidedSearch(problem, rule, cover, Goal(problem, rule, 1e-4), rng, Control())
-    return search.run(None).centers
+    return solve_kmedian(problem, cover, rng, Control(), tol=1e-4, certify=False).centers
 
 
 def ordering_through(
@@ -33,15 +30,18 @@ def ordering_through(
 ) -> NDArray:
     """Return an ordering that begins with as good a cover as `cover` leads to."""
     head = interpolate(problem, [_improved(problem, cover, rng)])
-    return forward_greedy(problem, size, Control(), head)
+    return with_tail(problem, head, size, rng, Control())[0]
 
 
 def serves_all(problem: Problem, tree: Hierarchy, k: int) -> bool:
     if problem.penalties is None:
         return True
-    costs = problem.source.block(None, tree.ordering)
-    labels = ancestors(tree.parents, k)[costs.argmin(axis=1)]
-    return bool((costs[np.arange(len(costs)), labels] < problem.penalties).all())
+    above = ancestors(tree.parents, k)
+    for clients, costs in cost_blocks(problem, tree.ordering):
+        paid = costs[np.arange(len(costs)), above[costs.argmin(axis=1)]]
+        if (paid >= problem.penalties[clients]).any():
+            return False
+    return True
 
 
 def hierarchy_through(
@@ -75,11 +75,11 @@ def hierarchy_through(
 def _cluster_costs(problem: Problem, ordering: NDArray) -> NDArray:
     """Return what each finest cluster costs at each centre; inf if a pair is forbidden."""
     assert problem.penalties is not None
-    costs, moved = problem.source.block(None, ordering), np.zeros((len(ordering),) * 2)
-    paid = np.where(
-        costs < problem.penalties[:, None], problem.weights[:, None] * costs, np.inf
-    )
-    np.add.at(moved, costs.argmin(axis=1), paid)
+    moved = np.zeros((len(ordering),) * 2)
+    for clients, costs in cost_blocks(problem, ordering):
+        is_allowed = costs < problem.penalties[clients, None]
+        paid = np.where(is_allowed, problem.weights[clients, None] * costs, np.inf)
+        np.add.at(moved, costs.argmin(axis=1), paid)
     return moved
 
 

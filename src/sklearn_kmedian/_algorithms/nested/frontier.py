@@ -4,6 +4,7 @@ Any prices bound every k, since only the number of gains that are taken depends 
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,10 @@ from ..proofs.covers import cover_nearby
 from ..proofs.guided_search import GuidedSearch
 from ..search.greedy import forward_greedy, reverse_greedy
 from ..search.seeding import kmedoids_plusplus
+from ..search.swap_search import swap_search
+
+_STEP, _ROUGH_STEP = np.exp(1 / 6), 1.3
+_ROUGH_ROUNDS = 4
 
 
 @dataclass(frozen=True)
@@ -26,17 +31,57 @@ class Frontier:
     bounds: NDArray
 
 
+def sizes_between(first: int, last: int, step: float) -> list[int]:
+    """Return numbers of centres from `first` to `last`, about a factor of `step` apart."""
+    count = 2 + int(np.log(last / first) / np.log(step))
+    return np.unique(np.geomspace(first, last, count).round().astype(int)).tolist()
+
+
+def _first_sizes(problem: Problem, size: int, step: float) -> list[int]:
+    first = max(1, len(problem.fixed))
+    return sorted({*sizes_between(first, size, step), *range(first, min(first + 7, size) + 1)})
+
+
+def _interpolated(problem: Problem, solutions: dict[int, Solution]) -> NDArray:
+    solved = sorted(solutions)
+    costs = np.interp(np.arange(solved[-1]) + 1, solved, [solutions[k].cost for k in solved])
+    costs[: len(problem.fixed)] = _fixed_costs(problem)
+    return costs
+
+
+def _fixed_costs(problem: Problem) -> NDArray:
+    paid, costs = np.full(problem.n_clients, np.inf), []
+    for center in problem.fixed[:, None]:
+        paid = np.minimum(paid, problem.client_costs(center))
+        costs.append(problem.total(paid))
+    return np.array(costs)
+
+
+def plain_bounds(problem: Problem, size: int) -> NDArray:
+    """Return the bounds that take no search, since fixed centres leave no choice."""
+    return np.pad(_fixed_costs(problem) * (1 - 1e-13), (0, size - len(problem.fixed)))
+
+
+def trace_roughly(
+    problem: Problem, size: int, rng: np.random.Generator, control: Control
+) -> Frontier:
+    """Do `trace_frontier` by swaps alone, which give no bounds."""
+    solutions: dict[int, Solution] = {}
+    for k in _first_sizes(problem, size, _ROUGH_STEP):
+        start = warm_start(problem, solutions, k, rng)
+        solutions[k] = swap_search(problem, start, rng, control.muted(), max_iter=_ROUGH_ROUNDS)
+    return Frontier(solutions, _interpolated(problem, solutions), plain_bounds(problem, size))
+
+
 def trace_frontier(
     problem: Problem, size: int, rng: np.random.Generator, control: Control, *, tight: bool
 ) -> Frontier:
     """Solve for enough k up to `size` that the others can be interpolated."""
-    first, sizes = max(1, len(problem.fixed)), np.arange(1, size + 1)
     tol = 1e-4 if tight else 1e-3
     goal = Goal(problem, Cardinality(size), tol)
     solutions: dict[int, Solution] = {}
-    bounds = np.zeros(size)
-    steps = np.geomspace(first, size, 2 + int(6 * np.log(size / first))).round().astype(int)
-    waiting = np.union1d(steps, sizes[first - 1 : first + 7]).tolist()
+    bounds = plain_bounds(problem, size)
+    waiting = _first_sizes(problem, size, _STEP)
     while waiting:
         for k in waiting:
             start = warm_start(problem, solutions, k, rng)
@@ -48,18 +93,14 @@ def trace_frontier(
                 bounds = np.maximum(bounds, curve)
             bounds[:k] = np.maximum(bounds[:k], solutions[k].lower_bound)
             control.report(solutions[k].cost, solutions[k].lower_bound)
-        solved = np.array(sorted(solutions))
-        costs = np.interp(sizes, solved, [solutions[k].cost for k in solved])
+        costs = _interpolated(problem, solutions)
         # Halve each span in which the curve bends away from the line between its ends.
         gaps = 1 - np.divide(bounds, costs, out=np.ones(size), where=costs > 0)
         waiting = [
             (low + high) // 2
-            for low, high in zip(solved[:-1].tolist(), solved[1:].tolist(), strict=True)
+            for low, high in pairwise(sorted(solutions))
             if gaps[low:high].max() > gaps[[low - 1, high - 1]].max() + 10 * tol
         ]
-    for k in range(1, len(problem.fixed)):  # no choice is left there
-        costs[k - 1] = problem.cost(problem.fixed[:k])
-        bounds[k - 1] = costs[k - 1] * (1 - 1e-13)
     return Frontier(solutions, costs, np.array([goal.tightened(each) for each in bounds]))
 
 

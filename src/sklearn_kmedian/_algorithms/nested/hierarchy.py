@@ -4,20 +4,22 @@ Nodes are places in the ordering. `moved[a, b]` is the cost of serving the fines
 of a from b.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from sklearn.utils import gen_batches
 
 from ..._kernels.trees import choose_centers, choose_order, choose_parents, subtree_costs
 from ..._problem.problem import Problem
 from ..._problem.same_side_distances import candidate_distances
-from .frontier import Frontier
 from .nesting import interpolate
 from .ordering_search import WORST_WEIGHT, merit, ratio_scales
 
+_BLOCK_ENTRIES = 10**7
 _PLAXTON_FACTOR = 3
 #: Moving whole clusters costs at most 3 times the finer level plus twice the coarser
 #: solution. With buckets of base b > 3 that sums to 2 b^2 / (b - 3) times the solver's
@@ -35,12 +37,22 @@ class Hierarchy:
         return Hierarchy(self.ordering[order], new_place[self.parents[order]])
 
 
+def cost_blocks(problem: Problem, ordering: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
+    """Yield runs of the clients, and their costs at these centres."""
+    for part in gen_batches(problem.n_clients, max(1, _BLOCK_ENTRIES // len(ordering))):
+        clients = np.arange(part.start, part.stop)
+        yield clients, problem.source.block(clients, ordering)
+
+
 def finest_clusters(problem: Problem, ordering: NDArray) -> tuple[NDArray, NDArray]:
     """Return `moved`, and the weight of each cluster."""
-    costs = problem.source.block(None, ordering)
-    places = costs.argmin(axis=1), np.arange(problem.n_clients)
-    members = sparse.csr_array((problem.weights, places), costs.shape[::-1])
-    return members @ costs, members.sum(axis=1)
+    moved, weights = np.zeros((len(ordering),) * 2), np.zeros(len(ordering))
+    for clients, costs in cost_blocks(problem, ordering):
+        places = costs.argmin(axis=1), np.arange(len(clients))
+        members = sparse.csr_array((problem.weights[clients], places), costs.shape[::-1])
+        moved += members @ costs
+        weights += members.sum(axis=1)
+    return moved, weights
 
 
 def plaxton(problem: Problem, ordering: NDArray) -> Hierarchy:
@@ -101,11 +113,9 @@ def _merge_cheapest_first(
     return closed
 
 
-def search_hierarchy(
-    problem: Problem, frontier: Frontier, orderings: list[NDArray]
-) -> Hierarchy:
-    """Improve parents, centres and order in turn, from each of some orderings."""
-    scales = ratio_scales(frontier)[1:]
+def search_hierarchy(problem: Problem, orderings: list[NDArray], costs: NDArray) -> Hierarchy:
+    """Improve parents, centres and order in turn, toward the best `costs` for each k."""
+    scales = ratio_scales(costs)[1:]
     results = [_improve(problem, ordering, scales) for ordering in orderings]
     return min(results, key=lambda each: each[0])[1]
 

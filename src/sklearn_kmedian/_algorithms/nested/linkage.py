@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._kernels.labels import by_label
+
 
 def ancestors(parents: NDArray, k: int) -> NDArray:
     """Return for each node the centre that serves its cluster when k are open."""
@@ -18,26 +20,35 @@ def build_linkage(finest: NDArray, parents: NDArray, costs: NDArray) -> NDArray:
     The rows of a finest cluster merge first, at height 0. Later heights rise strictly,
     so that cutting the tree gives back each level.
     """
-    merges: list[tuple[int, int, float, int]] = []
-    sizes = [1] * len(finest)
-
-    def merge(left: int, right: int, height: float) -> int:
-        sizes.append(sizes[left] + sizes[right])
-        merges.append((min(left, right), max(left, right), height, sizes[-1]))
-        return len(sizes) - 1
-
-    tops: list[list[int]] = [[] for _ in parents]
-    for row, cluster in enumerate(finest.tolist()):
-        tops[cluster].append(row)
-    for queue in tops:  # in pairs, as SciPy draws a deep chain by recursion
-        for at in range(0, 2 * len(queue) - 2, 2):
-            queue.append(merge(queue[at], queue[at + 1], 0.0))
-    height, ceiling = 0.0, 2 * costs[costs < np.inf].max(initial=1)
+    merges, tops, sizes = _merge_rows(finest, len(parents))
+    later, height, ceiling = [], 0.0, 2 * costs[costs < np.inf].max(initial=1)
     for node in range(len(parents) - 1, 0, -1):
-        own, other = tops[node], tops[parents[node]]
-        if own and other:
+        parent = parents[node]
+        if sizes[node] and sizes[parent]:
             height = max(min(costs[node - 1], ceiling), height * (1 + 1e-12), 1e-300)
-            other.append(merge(other[-1], own[-1], height))
-        elif own:
-            other.append(own[-1])
-    return np.array(merges, np.float64).reshape(-1, 4)
+            later.append([*sorted(tops[[node, parent]]), height, sizes[node] + sizes[parent]])
+            tops[parent] = len(finest) + len(merges) + len(later) - 1
+        elif sizes[node]:
+            tops[parent] = tops[node]
+        sizes[parent] += sizes[node]
+    return np.vstack([merges, np.reshape(later, (-1, 4))])
+
+
+def _merge_rows(finest: NDArray, n_clusters: int) -> tuple[NDArray, NDArray, NDArray]:
+    """Return the merges within the finest clusters, and each one's top node and size.
+
+    They go in pairs, as SciPy draws a deep chain by recursion.
+    """
+    nodes, merges = by_label(finest, n_clusters), [np.empty((0, 4))]
+    labels, sizes, n_nodes = finest[nodes], np.ones(len(nodes), np.intp), len(nodes)
+    while (has_next := labels[:-1] == labels[1:]).any():
+        ranks = np.arange(len(labels)) - np.searchsorted(labels, labels)
+        left = np.flatnonzero(has_next & (ranks[:-1] % 2 == 0))
+        sizes[left] += sizes[left + 1]
+        pairs = np.sort([nodes[left], nodes[left + 1]], axis=0)
+        merges.append(np.transpose([*pairs, 0 * left, sizes[left]]))
+        nodes[left], n_nodes = n_nodes + np.arange(len(left)), n_nodes + len(left)
+        nodes, labels, sizes = (np.delete(each, left + 1) for each in (nodes, labels, sizes))
+    tops = np.zeros(n_clusters, np.intp)
+    tops[labels] = nodes
+    return np.vstack(merges), tops, np.bincount(finest, minlength=n_clusters)

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from ..._costs.neighbors import Neighbors
 from ..._kernels.volume import Relaxation
 from ..._problem.control import Control
-from ..._problem.duals import Goal, price_all
+from ..._problem.duals import Goal, price_all, price_crowd, settled
 from ..._problem.problem import Problem
 from ..._problem.rules import Cardinality, Rule
 from .core import list_core
 
+N_STEPS = 60  # in a round
 _GAP_OVER_ERROR = 2  # the sketch serves while the gap is so many times its error
 _AIM_BEYOND = 0.05  # of the gap, since the core's bound runs ahead of the true one
 
@@ -29,10 +30,19 @@ _PACE_AFTER_CHANGE = _SHARE_AFTER_CHANGE = 0.3
 _HOLE_SHARE = 0.5
 #: One hole can count k times over, so prices then get less room to rise, by this factor.
 _TRUST_FACTOR, _LEAST_TRUST = 1.5, 0.05
+_TRUST_AFTER_HEAD = 0.3  # such prices are near their peak
 
 #: The climb has stalled when two rounds close less than this share of the gap.
 _STALL_SHARE = 0.05
 _ROUNDS_BEFORE_STALL = 5  # the first rounds go into finding the core
+
+
+@dataclass(frozen=True)
+class Head:
+    """A head start: the prices and the average opening of a coarser problem."""
+
+    prices: NDArray
+    average: NDArray
 
 
 class Ascent:
@@ -46,7 +56,12 @@ class Ascent:
     """
 
     def __init__(
-        self, problem: Problem, rule: Rule, centers: NDArray, control: Control
+        self,
+        problem: Problem,
+        rule: Rule,
+        centers: NDArray,
+        control: Control,
+        head: Head | None = None,
     ) -> None:
         self.problem, self.rule, self._control = problem, rule, control
         self.alive = np.arange(problem.n_candidates)
@@ -54,12 +69,18 @@ class Ascent:
         self.average = np.zeros(problem.n_candidates)
         self.average[centers] = 1
         first = self._start_prices(centers)
+        self._price = price_all if head is None else price_crowd
+        if head is not None:
+            self._prices, self.average = np.maximum(head.prices, self._low), head.average
+            self.pricing = price_crowd(problem, rule, self._prices, control)
         #: No solution that uses only the candidates left costs less.
         self.bound = self.pricing.bound
+        self.best_prices = self.pricing.prices if head is None else self._prices
         self._direction = np.zeros(problem.n_clients)
         self._pace, self._max_share = _FIRST_PACE, _FIRST_SHARE
         self._in_core = np.zeros(problem.n_candidates, bool)
-        self._had_holes, self._trust = False, 1.0
+        self._had_holes = False
+        self._trust = self._most_trust = 1.0 if head is None else _TRUST_AFTER_HEAD
         sketched = problem.sketched(control)
         self._sketch_error = 0.0
         if sketched is not problem:
@@ -76,9 +97,9 @@ class Ascent:
         opening_costs = self.rule.opening_costs(problem.n_candidates)
         best_gain = (self.pricing.values + opening_costs).max()
         worth = max(best_gain, opening_costs[centers].mean())
-        self._scale = worth / np.bincount(labels, problem.weights)[labels]
-        self._prices = first + np.minimum(self._scale, second - first)
-        self._first_scale, self._first_prices = self._scale, self._prices
+        self.scale = worth / np.bincount(labels, problem.weights)[labels]
+        self._prices = first + np.minimum(self.scale, second - first)
+        self._first_scale, self._first_prices = self.scale, self._prices
         return first
 
     def accurate_enough(self, problem: Problem, target: float) -> Problem:
@@ -86,17 +107,18 @@ class Ascent:
         is_wide = target - self.bound > _GAP_OVER_ERROR * self._sketch_error
         return problem.sketched(self._control) if is_wide else problem
 
-    def climb(self, target: float, enough: float, n_steps: int = 60) -> None:
+    def climb(self, target: float, enough: float, n_steps: int = N_STEPS) -> None:
         """Climb for one round toward `target`, a known cost, or until `enough`."""
         lists = self._list_core(target)
         on_core = self._climb_on(lists, target, enough, n_steps)
-        self.pricing = price_all(self.problem, self.rule, self._prices, self._control)
-        self.bound = max(self.bound, self.pricing.bound)
+        self.pricing = self._price(self.problem, self.rule, self._prices, self._control)
+        if self.pricing.bound > self.bound:
+            self.bound, self.best_prices = self.pricing.bound, self._prices
         self._adjust_trust(on_core, target)
 
     def _radii(self) -> NDArray:
         """Return how far the next round's lists reach."""
-        return self._prices + self._trust * self._scale
+        return self._prices + self._trust * self.scale
 
     def _ceilings(self, lists: Neighbors) -> NDArray:
         """Return how high the prices may go on these lists."""
@@ -122,7 +144,7 @@ class Ascent:
             average,
             weights * self._low,
             weights * self._ceilings(lists),
-            weights * self._scale,
+            weights * self.scale,
             self._pace,
             self._max_share,
             target,
@@ -134,7 +156,7 @@ class Ascent:
         self._max_share = max(_SHARE_DECAY * self._max_share, _LEAST_SHARE)
         self._prices = prices / weights
         # A client with few sites in reach may need a price far above its costs.
-        self._scale = np.maximum(self._first_scale, self._prices - self._first_prices)
+        self.scale = np.maximum(self._first_scale, self._prices - self._first_prices)
         self._in_core, self.average = (
             np.zeros_like(self._in_core),
             np.zeros_like(self.average),
@@ -161,17 +183,10 @@ class Ascent:
             self._had_holes = True  # the core must then grow, not just change
             self._trust = max(self._trust / _TRUST_FACTOR, _LEAST_TRUST)
         else:
-            self._trust = min(self._trust * _TRUST_FACTOR, 1)
+            self._trust = min(self._trust * _TRUST_FACTOR, self._most_trust)
 
     def settled(self, level: float) -> tuple[NDArray, NDArray]:
-        """Return masks of who is closed, and who open, in all solutions below `level`."""
-        pricing, fixed = self.pricing, self.problem.fixed
-        losses = self.rule.flip_losses(pricing.values, pricing.opening, fixed)
-        errors = 1e-10 * np.abs(pricing.values)  # far above their rounding
-        is_settled = pricing.bound + losses - errors >= level
-        is_open = is_settled & (pricing.opening == 1)
-        is_open[fixed] = True
-        return is_settled & (pricing.opening == 0), is_open
+        return settled(self.pricing, self.rule, self.problem.fixed, level)
 
     def narrowed(self, is_closed: NDArray, is_open: NDArray) -> "Ascent":
         """Return a copy in which some candidates are ruled out, and some fixed."""

@@ -1,45 +1,20 @@
-"""Proof of optimality: branch and bound on the Lagrangian bound, or HiGHS on the core."""
+"""Proof of optimality: branch and bound on the Lagrangian bound."""
 
 import heapq
-from contextlib import suppress
+from abc import ABC, abstractmethod
 from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._lp.model import SolverError
-from ..._problem.control import Control, OutOfTime
+from ..._problem.control import Control
 from ..._problem.duals import Goal, objective
 from ..._problem.problem import Problem, Solution
 from ..._problem.rules import Rule
 from .ascent import Ascent
-from .lp_optimum import warm_engine
-
-# With few centres in doubt, branching is many times quicker than HiGHS. With many, the
-# doubts lie in separate regions, which multiply the tree but suit HiGHS's cuts.
-_MANY_CENTERS = 25
-_NODES_BEFORE_HIGHS = 30
 
 
-def solve_exactly(
-    problem: Problem,
-    rule: Rule,
-    start: Solution,
-    ascent: Ascent | None,
-    goal: Goal,
-    control: Control,
-    max_nodes: float = np.inf,
-) -> Solution:
-    """Close the gap of `start`, whose bound came from `ascent`, while time lasts."""
-    if ascent is None or control.timed_out or start.lower_bound >= goal.enough(start.cost):
-        return start
-    tree = Tree(problem, rule, start, goal, control)
-    with suppress(OutOfTime):
-        tree.search(ascent, max_nodes)
-    return Solution(tree.centers, tree.cost, max(tree.bound, start.lower_bound))
-
-
-class Tree:
+class Tree(ABC):
     """Best-first branching on the candidate that the ascent is least sure of."""
 
     _n_steps = 30  # of the ascent, between two looks at a node
@@ -74,11 +49,11 @@ class Tree:
     def search(self, root: Ascent, max_nodes: float) -> None:
         self._push(root)
         # HiGHS cannot be held to an amount of work.
-        is_for_highs = max_nodes == np.inf and self._suits_highs(root)
+        patience = self._nodes_before_highs(root) if max_nodes == np.inf else np.inf
         for n_nodes in count():
             if n_nodes >= max_nodes or not self._open or self._open[0][0] >= self._enough:
                 break
-            if n_nodes == _NODES_BEFORE_HIGHS and is_for_highs and self._hand_to_highs(root):
+            if n_nodes == patience and self._hand_to_highs(root):
                 break
             self._control.check()
             self._bound_in_hand, _, parent = heapq.heappop(self._open)
@@ -89,8 +64,8 @@ class Tree:
             self._bound_in_hand = np.inf
             self._control.report(self.cost, self.bound)
 
-    def _suits_highs(self, root: Ascent) -> bool:
-        return bool(root.average.sum() - len(root.problem.fixed) >= _MANY_CENTERS)
+    @abstractmethod
+    def _nodes_before_highs(self, root: Ascent) -> float: ...
 
     def _push(self, node: Ascent) -> None:
         heapq.heappush(self._open, (node.bound, -next(self._ticket), node))
@@ -134,30 +109,6 @@ class Tree:
         for child in children:
             self._push(child)
 
+    @abstractmethod
     def _hand_to_highs(self, root: Ascent) -> bool:
         """Let HiGHS solve all that the root left open; return whether it did."""
-        problem = root.problem
-        everyone = np.arange(problem.n_candidates)
-        try:
-            engine = warm_engine(root, everyone, self.cost, self._control)
-            engine.solve_relaxation()
-            # A cut that is found missing costs a whole new solve, so be generous.
-            costs = problem.source.nearest(None, min(8, len(everyone)))[1]
-            clients = np.repeat(np.arange(problem.n_clients), costs.shape[1])
-            engine.add_cuts(clients, costs.ravel())
-            centers, self._highs_bound = engine.solve_integer(self._best_within(root))
-        except SolverError:
-            return False  # the tree needs no solver
-        if centers is not None:
-            self._offer(root.alive[centers])
-        if self._highs_bound > self.cost and self._best_within(root) is not None:
-            self._highs_bound = -np.inf  # tolerances hid something; trust none of it
-        return self._highs_bound >= self._enough
-
-    def _best_within(self, root: Ascent) -> NDArray | None:
-        """Return the best centres in the root's numbers, unless it has ruled them out."""
-        places = np.flatnonzero(np.isin(root.alive, self.centers))
-        is_within = (
-            len(places) == len(self.centers) and np.isin(root.problem.fixed, places).all()
-        )
-        return places if is_within else None

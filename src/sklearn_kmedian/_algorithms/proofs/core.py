@@ -1,6 +1,6 @@
 """The core: the candidates on which the ascent climbs, between passes over all."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ _CORE_PAIRS = 40  # per client; a step of the climb reads them all
 _IN_USE = 0.01  # an average opening above this keeps a candidate in the core
 #: A newcomer looks good enough if it beats this share of the candidates in use.
 _GOOD_ENOUGH = 0.25
+_RUNS_PER_PLACE = 3  # in the core
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class _Merits:
     is_needed: NDArray
     #: The last core, best first.
     old: NDArray
+    #: Who may be a newcomer.
+    is_eligible: NDArray | bool = True
 
 
 def list_core(
@@ -44,6 +47,9 @@ def list_core(
     size = problem.n_candidates
     if size > _CORE_PAIRS:
         size = int(_CORE_PAIRS / pair_density(problem, radii))
+    # Neighbours would all fill the same hole.
+    if problem.source.prunes and (run := len(values) // (_RUNS_PER_PLACE * size)) > 1:
+        merits = replace(merits, is_eligible=_best_of_each_run(values, run))
     n_kept = len(old) if must_grow else size // 2
     while True:  # halve the core until its lists fit
         limit = memory.pair_allowance(problem.n_clients) if size else 2**62
@@ -54,6 +60,14 @@ def list_core(
         size, n_kept = size // 2, n_kept // 2 if size > 1 else 0
 
 
+def _best_of_each_run(values: NDArray, run: int) -> NDArray:
+    """Mark one in every `run` of candidates, where neighbours in number are so in space."""
+    runs = np.pad(values, (0, -len(values) % run), constant_values=-np.inf).reshape(-1, run)
+    is_best = np.zeros(len(values), bool)
+    is_best[run * np.arange(len(runs)) + runs.argmax(axis=1)] = True
+    return is_best
+
+
 def _choose(merits: _Merits, size: int, n_kept: int) -> NDArray:
     """Return about `size` candidates: the needed, `n_kept` old ones, and newcomers."""
     everyone, in_core = np.arange(len(merits.values)), merits.is_needed.copy()
@@ -61,7 +75,7 @@ def _choose(merits: _Merits, size: int, n_kept: int) -> NDArray:
         return everyone
     in_core[merits.old[:n_kept] if len(merits.old) else _evenly(everyone, size // 2)] = True
     room = max(size - int(in_core.sum()), size // 4)  # even a full core takes some in
-    in_core[_newcomers(merits, np.flatnonzero(~in_core), room)] = True
+    in_core[_newcomers(merits, np.flatnonzero(~in_core & merits.is_eligible), room)] = True
     return np.flatnonzero(in_core)
 
 

@@ -5,6 +5,7 @@ Searches that start from it land near the optimum in most regions, and mixing th
 results region by region collects the best of each.
 """
 
+import copy
 from contextlib import suppress
 
 import numpy as np
@@ -19,7 +20,7 @@ from ..._problem.rules import Cardinality, Rule
 from ..search.cover_walks import CheapCovers
 from ..search.swap_search import swap_search
 from ..search.swaps_on_lists import cost_ceiling, list_ceiling
-from .ascent import Ascent, has_stalled
+from .ascent import N_STEPS, Ascent, Head, has_stalled
 from .restarts import Restarts
 
 _DEFAULT_ROUNDS = 20
@@ -46,7 +47,10 @@ _WALK_GAP, _ROUNDS_BEFORE_WALKS = 0.995, 3
 
 
 class GuidedSearch:
-    """The best solution so far, and the ascent that guides it and bounds it."""
+    """The best solution so far, and the ascent that guides it and bounds it.
+
+    With a `head` start, the centres are presumed good, and get no swaps over all candidates.
+    """
 
     def __init__(
         self,
@@ -57,8 +61,9 @@ class GuidedSearch:
         rng: np.random.Generator,
         control: Control,
         may_narrow: bool = True,
+        head: Head | None = None,
     ) -> None:
-        self._may_narrow = may_narrow
+        self._may_narrow, self._head = may_narrow, head
         self._problem, self._rule, self._goal = problem, rule, goal
         self._rng, self._control = rng, control
         self.centers = np.sort(start)
@@ -70,6 +75,7 @@ class GuidedSearch:
         self._counts_centers = isinstance(rule, Cardinality)
         if isinstance(rule, Cardinality):
             self._has_no_choice = rule.leaves_no_choice(problem.n_candidates, problem.fixed)
+        if self._counts_centers and head is None:
             self._swap(_FIRST_SWAP_ROUNDS)
         else:
             self.cost = objective(problem, rule, start)
@@ -88,13 +94,13 @@ class GuidedSearch:
     def is_done(self) -> bool:
         return self.bound >= self._goal.enough(self.cost)
 
-    def run(self, max_iter: float | None) -> Solution:
+    def run(self, max_iter: float | None, n_steps: int = N_STEPS) -> Solution:
         """Run `max_iter` rounds, or with None until the gap stops closing."""
         gaps: list[float] = []
         with suppress(OutOfTime):
             while not self.is_done and self.n_iter < (max_iter or _DEFAULT_ROUNDS):
                 self.n_iter += 1
-                ascent = self.ascent = self._climb()
+                ascent = self.ascent = self._climb(n_steps)
                 if self._has_useful_average():
                     self._search_from_average(ascent)
                     ascent = self.ascent = self._without_hopeless(ascent)
@@ -114,21 +120,23 @@ class GuidedSearch:
         self.centers, self.cost = found.centers, found.cost
         self._needs_swaps = not found.converged
 
-    def _climb(self) -> Ascent:
+    def _climb(self, n_steps: int) -> Ascent:
         ascent = self.ascent or self._first_ascent()
         if not self.is_done:
-            ascent.climb(self.cost, self._goal.enough(self.cost))
+            ascent.climb(self.cost, self._goal.enough(self.cost), n_steps)
         return ascent
 
     def _first_ascent(self) -> Ascent:
-        self.ascent = Ascent(self._problem, self._rule, self.centers, self._control)
-        if not self._counts_centers and not self.is_done:
+        self.ascent = Ascent(self._problem, self._rule, self.centers, self._control, self._head)
+        if not self._counts_centers and self._head is None and not self.is_done:
             # The ascent takes its scale from its start, which must be a fair one.
             self._search_from_average(self.ascent)
             self.ascent = Ascent(self._problem, self._rule, self.centers, self._control)
         return self.ascent
 
     def _has_useful_average(self) -> bool:
+        if self._head is not None and self.n_iter % 2:  # the bound then needs the time more
+            return False
         # After one round the average is too rough to improve on a swapped solution.
         return not self.is_done and (self.n_iter > 1 or not self._counts_centers)
 
@@ -138,6 +146,14 @@ class GuidedSearch:
         if self._may_narrow and is_closed.mean() > _NARROWING_SHARE:
             return ascent.narrowed(is_closed, is_open)
         return ascent
+
+    def restart(self, centers: NDArray, ascent: Ascent, opening: NDArray) -> NDArray:
+        """Return the best of `centers`, its own, and searches from another `opening`."""
+        self._offer(centers)
+        ascent = copy.copy(ascent)
+        ascent.average = opening
+        self._search_from_average(ascent)
+        return self.centers
 
     def _search_from_average(self, ascent: Ascent) -> None:
         n_starts, rank = self._restart_sizes()
@@ -166,7 +182,7 @@ class GuidedSearch:
 
     def _restart_sizes(self) -> tuple[int, int]:
         """Return the number of starts, and to which nearest centre the lists reach."""
-        if self.bound >= _WIDE_GAP * self.cost:
+        if self.bound >= _WIDE_GAP * self.cost or self._head is not None:
             return _FEW_STARTS, _LEAST_RANK
         rank = _RANK_TIMES_CENTERS // len(self.centers)
         return _MANY_STARTS, min(max(rank, _LEAST_RANK), _MOST_RANK)
@@ -200,5 +216,6 @@ class GuidedSearch:
             return False
         cost, before = objective(self._problem, self._rule, centers), self.cost
         if cost <= before:
-            self.centers, self.cost, self._needs_swaps = (centers, cost, self._counts_centers)
+            self.centers, self.cost = centers, cost
+            self._needs_swaps = self._counts_centers and self._head is None
         return cost < before

@@ -7,12 +7,12 @@ from ..._problem.control import Control
 from ..._problem.duals import Goal
 from ..._problem.problem import Problem, Solution
 from ..._problem.rules import Rule
-from .branch_and_bound import solve_exactly
+from .exact_search import solve_exactly
 from .guided_search import GuidedSearch
 
 #: Beyond this, a proof without a time limit is refused.
 MAX_EXACT_PAIRS = 10**9
-_AUTO_TOLERANCE = 1e-4
+AUTO_TOLERANCE = 1e-4
 _AUTO_TREE_PAIRS, _AUTO_TREE_NODES = 10**6, 60
 
 
@@ -27,11 +27,11 @@ def search_then_branch(
     tol: float = 0.0,
 ) -> Solution:
     """Search from the allowed centres `start`; then branch, briefly or to the end."""
-    goal = Goal(problem, rule, tol if exact else _AUTO_TOLERANCE)
+    goal = Goal(problem, rule, tol if exact else AUTO_TOLERANCE)
     search = GuidedSearch(problem, rule, start, goal, rng, control)
     best = search.run(None)
     if exact or problem.n_clients * problem.n_candidates <= _AUTO_TREE_PAIRS:
         max_nodes = np.inf if exact else _AUTO_TREE_NODES
-        best = solve_exactly(problem, rule, best, search.ascent, goal, control, max_nodes)
+        best = solve_exactly(problem, rule, best, search, goal, control, max_nodes)
     is_optimal = best.lower_bound >= goal.enough(best.cost, tol=0)
     return Solution(best.centers, best.cost, best.lower_bound, converged=is_optimal)

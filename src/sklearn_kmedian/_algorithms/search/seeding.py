@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._kernels.greedy import accept_seeds
+from ..._problem.control import Control
 from ..._problem.problem import Problem, served_weights
 
 
@@ -31,18 +32,21 @@ def nearest_sites(problem: Problem, clients: NDArray) -> NDArray:
     return problem.source.nearest(None, 1, clients)[0][:, 0]
 
 
-def kmedoids_plusplus(problem: Problem, k: int, rng: np.random.Generator) -> NDArray:
+def kmedoids_plusplus(
+    problem: Problem, k: int, rng: np.random.Generator, control: Control | None = None
+) -> NDArray:
     """Draw clients in proportion to what they pay, and open a site at each.
 
     Draws come in batches from costs that may be out of date. Rejecting each with the
-    share by which its cost has since fallen gives the one-at-a-time distribution.
+    share by which its cost has since fallen gives the one-at-a-time distribution. Once time
+    has run out, the rest are drawn uniformly.
     """
     source, centers = problem.source, problem.fixed
     if not len(centers):
         centers = nearest_sites(problem, draw_clients(problem.weights, 1, rng))
     paid = np.full(problem.n_clients, np.inf)
     opened = centers
-    while len(centers) < k and len(opened):
+    while len(centers) < k and len(opened) and not (control and control.with_grace().expired()):
         paid = np.minimum(paid, problem.client_costs(opened))
         # Far outliers would otherwise take most of the draws.
         served = served_weights(paid, problem.weights, problem.outlier_weight)
@@ -58,4 +62,6 @@ def kmedoids_plusplus(problem: Problem, k: int, rng: np.random.Generator) -> NDA
         costs = source.block_below(clients, sites, paid[clients])
         opened = sites[accept_seeds(costs, thresholds, sites, wanted)]
         centers = np.concatenate([centers, opened])
+    if control is not None:
+        control.expired()  # so that the user hears of it
     return fill_at_random(problem, centers, k, rng)

@@ -20,6 +20,7 @@ class Standing:
     labels: NDArray
     first: NDArray
     second: NDArray
+    centers: NDArray
     #: For each label, whether its centre must stay.
     is_fixed: NDArray
 
@@ -30,19 +31,24 @@ class Standing:
         second = np.minimum(costs[:, 1], cost_ceiling(problem, first, problem.total(first)))
         # With outliers, prices on capped costs can overstate a saving, but miss none.
         first, second = np.minimum([first, second], problem.outlier_threshold(first))
-        return cls(places[:, 0].copy(), first, second, np.isin(centers, problem.fixed))
+        return cls(places[:, 0].copy(), first, second, centers, np.isin(centers, problem.fixed))
 
     def of(self, clients: NDArray) -> Self:
         parts = (part[clients] for part in (self.labels, self.first, self.second))
-        return type(self)(*parts, self.is_fixed)  # type: ignore[call-arg]
+        return type(self)(*parts, self.centers, self.is_fixed)  # type: ignore[call-arg]
 
     def best_swaps(
-        self, source: Source, weights: NDArray, control: Control
+        self, source: Source, weights: NDArray, control: Control, refunds: NDArray | None = None
     ) -> tuple[NDArray, NDArray]:
-        """Return each candidate's best change in cost, and the label it would take."""
+        """Return each candidate's best change in cost, and the label it would take.
+
+        `refunds` are for closing each centre; all changes are then too high by the largest.
+        """
         losses = np.bincount(
             self.labels, weights * (self.second - self.first), len(self.is_fixed)
         )
+        if refunds is not None:
+            losses += refunds.max() - refunds
         losses[self.is_fixed] = np.inf
         return source.best_swaps(weights, self.labels, self.first, self.second, losses, control)
 

@@ -1,0 +1,3 @@
+from numpy.typing import NDArray
+
+def split_into_cells(points: NDArray, importance: NDArray, count: int) -> NDArray: ...
