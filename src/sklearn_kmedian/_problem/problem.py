@@ -37,10 +37,8 @@ def served_weights(costs: NDArray, weights: NDArray, outlier_weight: float) -> N
     if len(costs) > _FEW_COSTS:  # sorting an eighth of them mostly does
         some = np.flatnonzero(costs >= np.partition(costs, -most)[-most])
         dearest = some if weights[some].sum() > 1.01 * outlier_weight else dearest
-    order, served = (
-        dearest[np.argsort(costs[dearest], kind="stable")[::-1]],
-        weights.astype(float),
-    )
+    order = dearest[np.argsort(costs[dearest], kind="stable")[::-1]]
+    served = weights.astype(np.float64)
     served[order] = np.clip(np.cumsum(weights[order]) - outlier_weight, 0, weights[order])
     served[served <= np.minimum(1e-13 * outlier_weight, weights / 2)] = 0  # rounding
     return served

@@ -17,6 +17,7 @@ from sklearn_kmedian._algorithms.large import effort, screening
 from sklearn_kmedian._algorithms.large.summary import sample_evenly
 from sklearn_kmedian._algorithms.search.standing import Standing
 from sklearn_kmedian._problem.control import Control
+from sklearn_kmedian._problem.problem import served_weights
 
 
 def test_sampled_weights_are_unbiased():
@@ -135,3 +136,14 @@ def test_screening_comes_close_to_the_full_search_on_images(small_is_large, publ
     sampled = KMedian(k, random_state=0).fit(X)
     assert np.isnan(sampled.lower_bound_)
     assert sampled.inertia_ < 1.006 * KMedianLocalSearch(k, random_state=0).fit(X).inertia_
+
+
+@pytest.mark.parametrize("share", [0.01, 0.12, 0.5])
+def test_the_dearest_of_many_rows_are_dropped_last_first(share):
+    rng = np.random.default_rng(0)
+    costs, weights = rng.integers(0, 50, 5000) * 1.0, rng.uniform(0.1, 2, 5000)
+    expected, left = weights.copy(), share * weights.sum()
+    for row in sorted(range(5000), key=lambda row: (-costs[row], -row)):
+        expected[row], left = max(weights[row] - left, 0), max(left - weights[row], 0)
+    served = served_weights(costs, weights, share * weights.sum())
+    assert served == pytest.approx(expected, abs=1e-9)

@@ -233,6 +233,9 @@ def test_a_shortlist_weighs_each_swap_with_its_charges():
         for new in range(300)
     ]
     assert np.isin(np.argsort(totals)[:10], shortlist).all()
+    groups = np.arange(300) % 2
+    shortlist = screen(problem, standing, 1e3 * groups, plan, rng, control.Control(), groups)
+    assert np.bincount(groups[shortlist]).tolist() == [10, 10]
 
 
 def test_a_summary_keeps_the_site_of_a_row_that_pays_much():

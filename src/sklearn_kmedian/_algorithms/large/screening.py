@@ -23,6 +23,7 @@ from .summary import restricted, sample_evenly, sample_served
 
 _HEAT_SHARE = 3  # a heat keeps about one candidate in so many
 _POOL_ROUNDS = 3
+_SPARE_TURNS = 0.5  # for each centre, shared by all groups
 _PART_SIZE = 2**17  # candidates judged at once, to spare memory
 _LEAST_PROGRESS = 5e-4  # the share of the cost that a round must save to earn another
 
@@ -41,7 +42,7 @@ def swap_screened(
     Return the last centres, whose cost may be unknown, and the best of known cost.
     """
     centers, opening_costs = np.sort(centers), rule.opening_costs(problem.n_candidates)
-    best = Solution(centers, np.inf)
+    best, groups = Solution(centers, np.inf), rule.move_terms(problem.n_candidates).groups
     with suppress(OutOfTime):
         for _ in range(effort.max_rounds):
             control.check()
@@ -55,7 +56,7 @@ def swap_screened(
             standing = Standing.among(problem, centers, places, costs)
             labels, paid = standing.labels, costs[:, 0].copy()
             del places, costs
-            pool = screen(problem, standing, shadow_prices, effort, rng, control)
+            pool = screen(problem, standing, shadow_prices, effort, rng, control, groups)
             del standing
             medoids = centers
             if effort.is_thin:
@@ -90,6 +91,7 @@ def screen(
     effort: Effort,
     rng: np.random.Generator,
     control: Control,
+    groups: NDArray | None = None,
 ) -> NDArray:
     """Return the candidates whose swaps look best, if each that is open costs its charge.
 
@@ -111,10 +113,24 @@ def screen(
             _favourites(problem, standing, charges, order[jury], votes, part, control)
             for part in (pool[first::n_parts] for first in range(n_parts))
         )
+        if groups is not None and groups.any():
+            ranked = (_by_group(part, groups, standing.centers) for part in ranked)
         pool = np.sort(
             np.concatenate([part[: -(-n_kept // n_parts)].copy() for part in ranked])
         )
     return pool
+
+
+def _by_group(ranked: NDArray, groups: NDArray, centers: NDArray) -> NDArray:
+    """Let the groups take turns, as often as they have centres; their charges are rough."""
+    counts = np.bincount(groups[centers], minlength=groups.max() + 1)
+    order = by_label(groups[ranked], len(counts))
+    own = groups[ranked[order]]
+    turns = np.empty(len(ranked))
+    turns[order] = (1 + np.arange(len(own)) - np.searchsorted(own, own)) / (
+        counts[own] + _SPARE_TURNS * len(centers) / len(counts)
+    )
+    return ranked[np.argsort(turns, kind="stable")]
 
 
 def _favourites(

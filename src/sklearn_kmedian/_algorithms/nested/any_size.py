@@ -32,8 +32,9 @@ _CELL_TOLERANCE = 3e-3
 class Orderings:
     #: Best first.
     found: list[NDArray]
-    #: Entry k - 1 is about the best cost for k centres, and no more than it; or NaN.
+    #: Entry k - 1 is about the best cost for k centres.
     costs: NDArray
+    #: Entry k - 1 is never above that cost, or is NaN.
     bounds: NDArray
 
 
@@ -95,7 +96,7 @@ def _bounds_along(
     step, m = _TIGHT_STEP if tight else _STEP, problem.n_candidates
     # Toward the end, the cost goes with the number of candidates that are left.
     late = [m - left for left in sizes_between(1, m // 2 + 1, step**2)]
-    for k in {*sizes_between(first, size, step), *(k for k in late if first < k < size)}:
+    for k in sizes_between(first, size, step) + [k for k in late if first < k < size]:
         start = ordering[:k], problem.cost(ordering[:k])
         ascent = climb_until_stalled(problem, Cardinality(k), *start, goal, control, n_rounds)
         bounds = np.maximum(bounds, bounds_for_all_k(problem, ascent.best_prices, size))

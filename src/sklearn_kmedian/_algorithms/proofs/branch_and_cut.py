@@ -79,11 +79,13 @@ class CutTree:
         self._bound_in_hand, _, is_closed, is_open = heapq.heappop(self._open)
         is_root, self.n_nodes = not self.n_nodes, self.n_nodes + 1
         self._model.restrict(is_closed, is_open, is_open)
-        wanted, gaps = _ROOT_PROGRESS if is_root else _NODE_PROGRESS, [np.inf] * (1 + is_root)
+        # The root's first cuts may take a round to tell, so it looks back over two.
+        rounds, progress = (2, _ROOT_PROGRESS) if is_root else (1, _NODE_PROGRESS)
+        gaps = [np.inf] * rounds
         while True:
             point, pricing = self._solve(_STEPS_BETWEEN_CUTS)
             gaps.append(self._enough - self._bound_in_hand)
-            is_last = gaps[-1] > (1 - wanted) ** (1 + is_root) * gaps[-2 - is_root]
+            is_last = gaps[-1] > (1 - progress) ** rounds * gaps[-1 - rounds]
             if gaps[-1] > 0:
                 self._enough = self._offer(point.opening, is_root)
             if self._bound_in_hand >= self._enough:
@@ -91,9 +93,8 @@ class CutTree:
             cuts = None if is_last else find_cuts(self._pairs, point, self._rng, self._control)
             if not cuts:
                 point, pricing = self._solve(np.inf)
-                self._enough = self._offer(
-                    point.opening, self.n_nodes % _NODES_BETWEEN_SEARCHES == 1
-                )
+                is_thorough = self.n_nodes % _NODES_BETWEEN_SEARCHES == 1
+                self._enough = self._offer(point.opening, is_thorough)
             is_closed, is_open = self._settled(pricing, is_closed, is_open)
             if not cuts:
                 self._branch(point, is_closed, is_open)

@@ -20,8 +20,9 @@ from .guided_search import GuidedSearch
 # With many, the doubts lie in separate regions, which multiply that tree.
 _MANY_CENTERS = 25
 _NODES_AMONG_FEW, _NODES_AMONG_MANY = 150, 10
-#: Among few centres, an LP is worth branching on if its cuts leave this share of the gap.
-_GAP_AFTER_CUTS = 0.5
+#: Among few, the LP is tried if the tree leaves more than the first share of the gap, and is
+#: branched on if its cuts leave less than the second.
+_GAP_AFTER_TREE, _GAP_AFTER_CUTS = 0.95, 0.5
 _FINE_ROUNDS, _FINE_STEPS = 3, 200  # good prices keep the LP small
 
 
@@ -68,6 +69,9 @@ class _PlainTree(Tree):
         return _NODES_AMONG_FEW if self._problem.penalties is None else np.inf
 
     def _hand_to_highs(self, root: Ascent) -> bool:
+        left = (self._enough - self._open[0][0]) / (self._enough - root.bound)
+        if left < _GAP_AFTER_TREE and not _has_many_in_doubt(root):
+            return False
         with suppress(SolverError):  # the tree needs no solver
             self._cut(root)
         return self._highs_bound >= self._enough
@@ -87,8 +91,7 @@ class _PlainTree(Tree):
         try:
             while tree.bound < self._enough:
                 tree.step()
-                self._highs_bound = tree.bound
-                self._control.report(self.cost, self.bound)
+                self._control.report(self.cost, max(self.bound, tree.bound))
                 left = (self._enough - tree.bound) / (self._enough - root.bound)
                 if left > _GAP_AFTER_CUTS and not _has_many_in_doubt(root):
                     break

@@ -46,7 +46,9 @@ def kmedoids_plusplus(
         centers = nearest_sites(problem, draw_clients(problem.weights, 1, rng))
     paid = np.full(problem.n_clients, np.inf)
     opened = centers
-    while len(centers) < k and len(opened) and not (control and control.with_grace().expired()):
+    while len(centers) < k and len(opened):
+        if control is not None and control.expired() and control.with_grace().expired():
+            break
         paid = np.minimum(paid, problem.client_costs(opened))
         # Far outliers would otherwise take most of the draws.
         served = served_weights(paid, problem.weights, problem.outlier_weight)
@@ -62,6 +64,4 @@ def kmedoids_plusplus(
         costs = source.block_below(clients, sites, paid[clients])
         opened = sites[accept_seeds(costs, thresholds, sites, wanted)]
         centers = np.concatenate([centers, opened])
-    if control is not None:
-        control.expired()  # so that the user hears of it
     return fill_at_random(problem, centers, k, rng)
