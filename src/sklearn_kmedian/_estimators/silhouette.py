@@ -1,13 +1,12 @@
 """SilhouetteKMedian, and the measure that it raises."""
 
-import math
 import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._algorithms.large.effort import is_large_for_silhouette
+from .._algorithms.large.effort import is_large_for_silhouette, most_silhouette_centers
 from .._algorithms.large.sampled_silhouettes import walk_sampled
 from .._algorithms.proofs.covers import shrink_cover
 from .._algorithms.search.silhouette_walk import walk_silhouettes
@@ -22,8 +21,6 @@ from .docstrings import shared_entries
 from .full_service import cover_clock, full_service
 
 _TIE = 1e-12  # silhouettes this close count as equal, and the fewer centres win
-#: The search holds each row's cost at every centre, and takes up to 40 rows a centre.
-_MOST_PAIRS, _ROWS_PER_CENTER = 10**8, 40
 
 
 def mean_silhouette(nearest_two: NDArray, weights: NDArray) -> float:
@@ -160,10 +157,7 @@ class SilhouetteKMedian(BaseKMedian):
         name = "max_clusters" if most == self.max_clusters else "n_candidates"
         problem = task.build_problem(least, check_init(self.init, most, task, name))
         most, cover = min(most, problem.n_candidates), None
-        if most * min(problem.n_clients, _ROWS_PER_CENTER * most) > _MOST_PAIRS:
-            limit = max(
-                _MOST_PAIRS // problem.n_clients, math.isqrt(_MOST_PAIRS // _ROWS_PER_CENTER)
-            )
+        if most > (limit := most_silhouette_centers(problem.n_clients)):
             raise ValueError(
                 f"{most} centres for {problem.n_clients} rows are beyond the limit. Set "
                 f"max_clusters to at most {limit}, or use KMedian."

@@ -24,9 +24,14 @@ class Scale(NamedTuple):
         return cls(2.0 ** max(first - 1, -1000), int(shift))
 
     @property
+    def _end(self) -> float:
+        """Where the last octave ends, as a cost."""
+        return self.unit * (2.0 ** (2 ** (self.shift - 7)) - 1)
+
+    @property
     def top(self) -> float:
         """A cost a little below that of the highest code, which stands for all above too."""
-        return 0.99 * self.unit * (2.0 ** (2 ** (self.shift - 7)) - 1)
+        return 0.99 * self._end
 
     @property
     def slack(self) -> tuple[float, float]:
@@ -38,5 +43,4 @@ class Scale(NamedTuple):
         """Return values above all the costs that can have been rounded to `floors`."""
         slope, offset = self.slack
         ceilings = floors * slope + offset
-        is_off_scale = ceilings + self.unit >= self.unit * 2.0 ** (2 ** (self.shift - 7))
-        return np.where(is_off_scale, np.inf, ceilings)
+        return np.where(ceilings >= self._end, np.inf, ceilings)

@@ -31,7 +31,6 @@ from .simd cimport BLOCK
 
 cdef enum:
     FEW_CENTERS = 24  # up to here so many pairs count that it is quicker to price them all
-    TURN = 256  # clients whose codes for a block of candidates are turned over at once
 
 # Levels and shares of weight beyond this range would not be safe in float32 sums.
 cdef double LIGHT_RANGE = 2.0**60
@@ -72,6 +71,21 @@ cdef class Codes:
         """Point `scan` at the run of clients from `first` on; return its length."""
         cdef Py_ssize_t size = min(<Py_ssize_t>RUN, self.n_clients - first)
         scan.codes = self.read(candidate, first, size, scan.gathered)
+        return size
+
+    cdef Py_ssize_t turn_over(
+        self, Py_ssize_t block, Py_ssize_t first, Turn* turn
+    ) noexcept nogil:
+        """Fill `turn` from candidate `block` and client `first` on; return how many clients."""
+        cdef Py_ssize_t at, size = min(<Py_ssize_t>TURN, self.n_clients - first)
+        cdef int16_t* rows[TURN]
+        for at in range(size):
+            rows[at] = turn.by_client[at]
+        for at in range(BLOCK):
+            turn.by_candidate[at] = self.read(
+                min(block + at, self.n_candidates - 1), first, size, turn.gathered[at]
+            )
+        km_transpose(self.avx2, turn.by_candidate, BLOCK, size, rows)
         return size
 
     cdef void find(
@@ -321,24 +335,16 @@ cdef void price_block(
     cdef double sums[(FEW_CENTERS + 1) * 32]
     cdef float storage[(FEW_CENTERS + 2) * 32]
     cdef float* recent = <float*>((<size_t>storage + 63) // 64 * 64)
-    cdef int16_t gathered[32][TURN]
-    cdef int16_t turned[TURN][32]
-    cdef const int16_t* lines[32]
-    cdef int16_t* rows[TURN]
-    cdef Py_ssize_t at, lane, size, first = 0, last = codes.n_candidates - 1
+    cdef Turn turn
+    cdef Py_ssize_t at, lane, size, first = 0
     cdef double extra, error = (TURN + 8) * 2.0**-24
     memset(sums, 0, sizeof(sums))
-    for at in range(TURN):
-        rows[at] = turned[at]
     while first < codes.n_clients:
-        size = min(<Py_ssize_t>TURN, codes.n_clients - first)
-        for lane in range(BLOCK):
-            lines[lane] = codes.read(min(block + lane, last), first, size, gathered[lane])
-        km_transpose(codes.avx2, lines, BLOCK, size, rows)
+        size = codes.turn_over(block, first, &turn)
         memset(recent, 0, 4 * (k + 1) * BLOCK)
         km_add_swap_terms(
-            codes.avx2, turned[0], lines, codes.coding.shift, clients + first, size,
-            recent + k * BLOCK, recent,
+            codes.avx2, turn.by_client[0], turn.by_candidate, codes.coding.shift,
+            clients + first, size, recent + k * BLOCK, recent,
         )
         for at in range((k + 1) * BLOCK):
             sums[at] += recent[at]

@@ -11,9 +11,9 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int16_t, int32_t
 from libc.string cimport memset
 
-from .coding cimport TOP_CODE, km_code_of, km_floor_of, km_transpose
+from .coding cimport TOP_CODE, km_code_of, km_floor_of
 from .interrupts cimport should_stop
-from .scans cimport RUN, Codes, Scan, code_at
+from .scans cimport RUN, TURN, Codes, Scan, Turn, code_at
 from .simd cimport BLOCK
 
 
@@ -29,7 +29,6 @@ cdef extern from "ratios.h" nogil:
     )
 
 cdef enum:
-    TURN = 256  # clients whose codes for a block of candidates are turned over at once
     LEAST_BATCH = 64  # candidates priced at once after a swap; fixed, whatever the threads
     MOST_BATCH = 1024
 
@@ -109,12 +108,7 @@ cdef class SilhouetteSearch:
 
     @property
     def centers(self):
-        """The open candidates, in the order of `center_lines`."""
         return np.array(self.open[:self.k])
-
-    @property
-    def center_lines(self):
-        return np.asarray(self.lines[:self.k])
 
     def close_down_to(self, Py_ssize_t k):
         """Close the centre that is least missed, and so on, until k are left."""
@@ -370,30 +364,23 @@ cdef class SilhouetteSearch:
         cdef Py_ssize_t n_sums = (self.k + 2) * BLOCK, totals = n_sums - BLOCK
         cdef float* recent = <float*>((<size_t>(sums + n_sums) + 63) // 64 * 64)
         cdef float* far = recent + n_sums  # one sum for all lanes of each line
-        cdef int16_t gathered[32][TURN]
-        cdef int16_t turned[TURN][32]
-        cdef const int16_t* lines[32]
-        cdef int16_t* rows[TURN]
-        cdef Py_ssize_t at, lane, size, first = 0, last = codes.n_candidates - 1
+        cdef Turn turn
+        cdef Py_ssize_t at, lane, size, first = 0
         cdef double extra, least, kept
         memset(sums, 0, 8 * n_sums)
-        for at in range(TURN):
-            rows[at] = turned[at]
         while first < self.n:
-            size = min(<Py_ssize_t>TURN, self.n - first)
-            for lane in range(BLOCK):
-                lines[lane] = codes.read(min(block + lane, last), first, size, gathered[lane])
-            km_transpose(codes.avx2, lines, BLOCK, size, rows)
+            size = codes.turn_over(block, first, &turn)
             memset(recent, 0, 4 * (n_sums + self.k + 2))
             km_add_ratios(
-                codes.avx2, turned[0], lines, codes.coding.shift, slope, offset,
-                self.light + first, size, recent + totals, recent, far + self.k + 1, far,
+                codes.avx2, turn.by_client[0], turn.by_candidate, codes.coding.shift, slope,
+                offset, self.light + first, size, recent + totals, recent, far + self.k + 1,
+                far,
             )
             for at in range(self.k + 2):
                 for lane in range(BLOCK):
                     sums[at * BLOCK + lane] += recent[at * BLOCK + lane] + <double>far[at]
             first += TURN
-        for lane in range(min(<Py_ssize_t>BLOCK, last + 1 - block)):
+        for lane in range(min(<Py_ssize_t>BLOCK, codes.n_candidates - block)):
             least, kept = INFINITY, sums[totals + lane]
             for at in range(self.k):
                 extra = sums[at * BLOCK + lane]

@@ -7,6 +7,8 @@ The clock plays no part, so that a seed gives one result.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._costs import memory
 from ..._costs.cells import has_cells
 from ..._costs.sketch import capacity_for
@@ -19,6 +21,7 @@ _SUMMARY_WORK = 6e8
 _SUMMARY_ROWS, _MOST_SUMMARY_ROWS = 4000, 40_000
 _MOST_FINE_CELLS = 150_000
 _ROWS_PER_CENTER = 20
+_HELD_COSTS = 10**8
 _LIMITED_ROWS = 10_000
 _ORDERING_SEARCHES = 5  # it is allowed many times the time of one search
 _LISTED_SEARCHES = 10  # a step of a shortest path takes so many units
@@ -31,6 +34,7 @@ _ROUND_PAIRS = 2e7
 _ROUND_WORK_PER_ROW = 1e5  # ...unless costs are so slow that this is reached first.
 # Up to so many rows, more pairs and rounds keep the answer near the full search's.
 _THOROUGH_ROWS, _MOST_BOOST = 100_000, 5
+_HEAT_SHARE = 3  # a heat of the screening keeps about one candidate in so many
 _CHEAP_WORK, _SLOW_WORK = 16, 1000  # of one cost: narrow rows, and a Python function
 
 
@@ -45,6 +49,18 @@ class Effort(NamedTuple):
     #: Whether the jury is too small to place a centre well within its cluster.
     is_thin: bool
     medoid_steps: int  # at the end
+
+    def heats(self, n_candidates: int) -> list[int]:
+        """Return how many candidates each heat keeps, down to the shortlist."""
+        if n_candidates <= self.shortlist:
+            return []
+        count = max(1, round(np.log(n_candidates / self.shortlist) / np.log(_HEAT_SHARE)))
+        sizes = np.geomspace(n_candidates, self.shortlist, count + 1)[1:]
+        return sizes.round().astype(int).tolist()
+
+    def jury_size(self, n_heats: int, n_candidates: int) -> int:
+        """Return how many clients judge a heat, so that all heats read as many pairs."""
+        return max(int(self.screened_pairs / n_heats / n_candidates), self.least_jury)
 
 
 def is_large(problem: Problem, k: int, n_searches: float = 1) -> bool:
@@ -75,6 +91,12 @@ def is_large_for_silhouette(problem: Problem, k: int) -> bool:
     n_searches = _LISTED_SEARCHES if problem.source.lists_pairs else 1
     is_kept = capacity_for(n, memory.cache_bytes()) >= m
     return is_large(problem, 1, n_searches if is_kept else math.inf)
+
+
+def most_silhouette_centers(n_clients: int) -> int:
+    """Return for how many centres a search can hold the costs of its clients."""
+    # Up to twice the rows of a summary are searched in full.
+    return max(_HELD_COSTS // n_clients, math.isqrt(_HELD_COSTS // (2 * _ROWS_PER_CENTER)))
 
 
 def head_length(problem: Problem, size: int) -> int:

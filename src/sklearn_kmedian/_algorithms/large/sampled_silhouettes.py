@@ -18,7 +18,6 @@ from .summary import restricted, sample_clients, sample_evenly, summarize
 
 _MAX_WALKS, _MEASURED_AT_ONCE = 8, 10
 _N_LEADERS = 3  # solutions on whose behalf the candidates are screened
-_HEAT_SHARE = 3  # a heat keeps about one candidate in so many
 
 
 def walk_sampled(
@@ -87,7 +86,7 @@ def _walk_on_summary(
     small, clients, candidates = summary.problem, summary.clients, summary.candidates
     start, cover = summary.places(start), None if cover is None else summary.places(cover)
     del summary
-    for _ in range(_MAX_WALKS):
+    for n_walks in range(1, _MAX_WALKS + 1):
         curve = walk_silhouettes(small, least, start, cover, rng, control.muted())
         sets = [
             candidates[each.centers]
@@ -95,7 +94,7 @@ def _walk_on_summary(
         ]
         # Clients that the centres cannot reach join the summary.
         missed = np.unique(np.hstack([problem.left_out(centers) for centers in sets]))
-        if not len(missed) or control.expired():
+        if not len(missed) or n_walks == _MAX_WALKS or control.expired():
             break
         missed = missed[evenly_spaced(len(missed), size // 4)]
         clients, weights = (
@@ -137,13 +136,8 @@ def _screen(
 ) -> NDArray:
     """Return the candidates whose swaps with a leader look best to ever larger juries."""
     pool, centers = np.arange(problem.n_candidates), np.hstack(leaders)
-    if len(pool) <= effort.shortlist:
-        return pool
-    n_heats = max(1, round(np.log(len(pool) / effort.shortlist) / np.log(_HEAT_SHARE)))
-    for n_kept in (
-        np.geomspace(len(pool), effort.shortlist, n_heats + 1)[1:].round().astype(int)
-    ):
-        size = max(int(effort.screened_pairs / n_heats / len(pool)), effort.least_jury)
+    for n_kept in (heats := effort.heats(len(pool))):
+        size = effort.jury_size(len(heats), len(pool))
         jury, votes = sample_evenly(problem.weights, problem.weights, size, rng)
         pool = np.union1d(pool, centers)
         swaps = SilhouetteSwaps(restricted(problem, jury, votes, pool), rng, control)

@@ -21,7 +21,6 @@ from .effort import Effort
 from .refinement import medoid_step, surcharges_under
 from .summary import restricted, sample_evenly, sample_served
 
-_HEAT_SHARE = 3  # a heat keeps about one candidate in so many
 _POOL_ROUNDS = 3
 _SPARE_TURNS = 0.5  # for each centre, shared by all groups
 _PART_SIZE = 2**17  # candidates judged at once, to spare memory
@@ -98,14 +97,12 @@ def screen(
     Each heat keeps a share of them and enlarges the jury by as much.
     """
     pool, k = np.flatnonzero(charges < np.inf), len(standing.centers)
-    n_wanted = effort.shortlist
-    if len(pool) <= n_wanted:
+    if not (heats := effort.heats(len(pool))):
         return pool
-    n_heats = max(1, round(np.log(len(pool) / n_wanted) / np.log(_HEAT_SHARE)))
     order = by_label(standing.labels, k)  # so that every cluster gets its share
     weights = problem.weights[order]
-    for n_kept in np.geomspace(len(pool), n_wanted, n_heats + 1)[1:].round().astype(int):
-        size = max(int(effort.screened_pairs / n_heats / len(pool)), effort.least_jury)
+    for n_kept in heats:
+        size = effort.jury_size(len(heats), len(pool))
         jury, votes = sample_evenly(weights, weights, size, rng)
         # Every part is spread over the whole pool, and so deserves an equal share.
         n_parts = 1 + len(pool) // _PART_SIZE
