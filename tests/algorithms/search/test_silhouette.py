@@ -40,6 +40,7 @@ from sklearn_kmedian._algorithms.search.silhouette_swaps import SilhouetteSwaps
 from sklearn_kmedian._estimators import silhouette as estimator_module
 from sklearn_kmedian._kernels import runtime
 from sklearn_kmedian._problem.control import Control
+from sklearn_kmedian.datasets import load_tsplib
 from sklearn_kmedian.metrics import medoid_silhouette_score
 
 pytestmark = pytest.mark.filterwarnings("ignore:The centre at candidate")
@@ -75,16 +76,23 @@ def assert_settled(model, costs, weights=None, fixed=()):
     assert best_after_a_swap(costs, centers, weights, fixed) <= model.silhouette_ + 1e-9
 
 
-@pytest.fixture(scope="module", params=["as it is", "without pools"])
+@pytest.fixture(scope="module", params=["as it is", "without pools", "with a jury"])
 def search(request):
     """Without pools, the last step has to find the swaps that they mostly make."""
-    with pytest.MonkeyPatch.context() as patch:
-        if request.param == "without pools":
-            patch.setattr(silhouette_walk, "_N_CYCLES", 0)
-            patch.setattr(silhouette_swaps, "_FAVOURITES", 1)
-            patch.setattr(silhouette_swaps, "_FAVOURITES_PER_CENTER", 0)
-            patch.setattr(silhouette_swaps, "_LINES_AT_ONCE", 3)
-        yield
+    return request.param
+
+
+@pytest.fixture(autouse=True)
+def vary_the_search(request, monkeypatch):
+    """Patches made by `search` itself would outlast the tests that ask for it."""
+    kind = request.getfixturevalue("search") if "search" in request.fixturenames else None
+    if kind == "without pools":
+        monkeypatch.setattr(silhouette_walk, "_N_CYCLES", 0)
+        monkeypatch.setattr(silhouette_swaps, "_FAVOURITES", 1)
+        monkeypatch.setattr(silhouette_swaps, "_FAVOURITES_PER_CENTER", 0)
+        monkeypatch.setattr(silhouette_swaps, "_LINES_AT_ONCE", 3)
+    if kind == "with a jury":
+        monkeypatch.setattr(silhouette_swaps, "_LEAST_JURY", 1)
 
 
 @n_examples(200)
@@ -152,13 +160,13 @@ def test_prices_on_the_sketch_are_close_and_never_too_high(seed):
     swaps = SilhouetteSwaps(problem, rng, Control())
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(runtime, "USE_AVX2", runtime.USE_AVX2 and seed % 2)
-        swaps.price(swaps.exact(centers))
+        prices = np.column_stack(swaps.price(swaps.exact(centers))[1:])
     is_on_scale = costs.max() <= 3
     for each in problem.closed(centers):
         swapped = best_after_a_swap(costs, centers, weights, problem.fixed, [each])
         true = 1 - np.array([swapped, silhouette(costs, [*centers, each], weights)])
-        assert (swaps.prices[each] <= true).all()
-        assert not is_on_scale or (swaps.prices[each] > true - 0.01).all()
+        assert (prices[each] <= true).all()
+        assert not is_on_scale or (prices[each] > true - 0.01).all()
 
 
 def test_closing_takes_the_centres_that_are_least_missed():
@@ -281,6 +289,25 @@ def test_a_rival_overtakes_the_best_centres_for_few(public_data):
     """What is best for the letters with few centres grows to only 0.454 with 20."""
     X = scale(pd.read_csv(public_data / "real" / "letter.csv").iloc[:, 1:])[:8000]
     assert SilhouetteKMedian(20, min_clusters=20, random_state=0).fit(X).silhouette_ > 0.47
+
+
+def test_a_jury_is_not_misled_by_rows_in_spatial_order(public_data):
+    """Judged by runs of neighbouring rows, the lower numbers lead to only 0.51."""
+    X = load_tsplib(public_data / "tsplib" / "rl5934.tsp").data
+    assert SilhouetteKMedian(24, min_clusters=24, random_state=0).fit(X).silhouette_ > 0.53
+
+
+def test_a_jury_prices_nearly_as_all_clients_do_unless_a_few_outweigh_the_rest():
+    rng = np.random.default_rng(0)
+    costs = cdist(np.sort(rng.random((4000, 1)), axis=0), rng.random((30, 1)))
+    weights, centers = np.linspace(1, 9, 4000), np.arange(3)
+    jury = SilhouetteSwaps(matrix_problem(costs, weights), rng, Control()).on_jury()
+    assert jury.problem.n_clients == 1000
+    added = [1 - silhouette(costs, [*centers, each], weights) for each in range(3, 30)]
+    assert_allclose(jury.price(jury.rough(centers)).added[3:], added, atol=0.005)
+    weights[17] = 2000
+    swaps = SilhouetteSwaps(matrix_problem(costs, weights), rng, Control())
+    assert swaps.on_jury() is swaps
 
 
 def test_a_far_point_takes_a_centre_as_the_manual_warns():

@@ -143,7 +143,7 @@ def _screen(
         swaps = SilhouetteSwaps(restricted(problem, jury, votes, pool), rng, control)
         ranks = np.full(len(pool), len(pool))
         for leader in leaders:
-            swaps.price(swaps.rough(np.searchsorted(pool, leader)))
-            ranks = np.minimum(ranks, np.argsort(np.argsort(swaps.prices[:, 0])))
+            prices = swaps.price(swaps.rough(np.searchsorted(pool, leader)))
+            ranks = np.minimum(ranks, np.argsort(np.argsort(prices.swapped)))
         pool = pool[np.argsort(ranks, kind="stable")[:n_kept]]
     return pool

@@ -4,17 +4,21 @@ The cost is one minus the mean silhouette. Most swaps are made on the sketch. Wh
 sketch can neither achieve nor rule out is tried on the true costs.
 """
 
+from typing import NamedTuple, Self
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._costs import memory
 from ..._costs.acceleration import sketch_of
+from ..._costs.sketch import Sketch
 from ..._kernels.silhouette import SilhouetteSearch
 from ..._problem.control import Control
 from ..._problem.problem import Problem, Solution
 
 _FAVOURITES, _FAVOURITES_PER_CENTER = 128, 4
 _LINES_AT_ONCE = 64
+_JURY_SHARE, _LEAST_JURY = 4, 500  # one client in so many, if that makes so many
 
 #: For each number of centres, a solution whose cost is one minus its silhouette.
 Curve = dict[int, Solution]
@@ -31,15 +35,45 @@ def search_on_lines(
     return SilhouetteSearch(lines, centers, np.isin(centers, problem.fixed), weights, horizons)
 
 
+class Prices(NamedTuple):
+    """The cost with each candidate swapped into some centres, and with it added to them."""
+
+    centers: NDArray
+    swapped: NDArray
+    added: NDArray
+
+    def favourites(self) -> NDArray:
+        """Return the candidates whose swaps look best."""
+        count = _FAVOURITES + _FAVOURITES_PER_CENTER * len(self.centers)
+        return np.argsort(self.swapped, kind="stable")[:count]
+
+
 class SilhouetteSwaps:
     """The steps of a search. Those that read all candidates may raise OutOfTime."""
 
-    def __init__(self, problem: Problem, rng: np.random.Generator, control: Control) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        rng: np.random.Generator,
+        control: Control,
+        sketch: Sketch | None = None,
+    ) -> None:
         self.problem, self._rng, self._control = problem, rng, control
-        self.sketch = sketch_of(problem.source, control)
+        self.sketch = sketch_of(problem.source, control) if sketch is None else sketch
         self._known_lines: dict[int, NDArray] = {}
-        #: For each candidate, the cost with it swapped in and added, when last priced.
-        self.prices = np.zeros((problem.n_candidates, 2))
+
+    def on_jury(self) -> Self:
+        """Return the same steps for a share of the clients, if that can speak for all."""
+        problem, shares = self.problem, self.problem.weights / self.problem.weights.sum()
+        # Unequal weights count as fewer clients, and a forbidden pair must not be missed.
+        if problem.penalties is not None or _JURY_SHARE * _LEAST_JURY * np.sum(shares**2) > 1:
+            return self
+        # Runs of clients would be quicker to read, but they lie in clumps that draw centres.
+        jury = _JURY_SHARE * np.arange(problem.n_clients // _JURY_SHARE)
+        jury += self._rng.integers(_JURY_SHARE, size=len(jury))
+        return type(self)(
+            problem.with_clients(jury), self._rng, self._control, self.sketch.subset(jury)
+        )
 
     def rough(self, centers: NDArray) -> SilhouetteSearch:
         """Return a search that stands at these centres, on the sketch."""
@@ -65,22 +99,12 @@ class SilhouetteSwaps:
         codes = self.sketch.subset(None, pool).kept_view(self._control)
         search.descend(codes, pool, n_cycles, self._control.expired)
 
-    def price(self, search: SilhouetteSearch) -> None:
-        """Set `prices`, which are never too high if the search is on the true costs."""
+    def price(self, search: SilhouetteSearch) -> Prices:
+        """Return prices, which are never too high if the search is on the true costs."""
         slack, tiles = self.sketch.scale.slack, self.sketch.column_tiles(self._control)
-        self.prices = np.concatenate([search.least_costs(codes, *slack) for codes in tiles])
-        self.prices[search.centers] = np.inf
-
-    def favourites(self, k: int) -> NDArray:
-        """Return the candidates whose swaps looked best when last priced."""
-        return np.argsort(self.prices[:, 0], kind="stable")[
-            : _FAVOURITES + _FAVOURITES_PER_CENTER * k
-        ]
-
-    def best_additions(self, centers: NDArray) -> NDArray:
-        """Return the closed candidates, from the one that looked best as a further centre."""
-        closed = self.problem.closed(centers)
-        return closed[np.argsort(self.prices[closed, 1], kind="stable")]
+        costs = np.concatenate([search.least_costs(codes, *slack) for codes in tiles])
+        costs[search.centers] = np.inf
+        return Prices(search.centers, *costs.T)
 
     def first_distinct(self, ranked: NDArray, k: int) -> NDArray:
         """Return the fixed centres and the first of `ranked`, k in all; copies come last.
@@ -100,15 +124,14 @@ class SilhouetteSwaps:
                 break
         return np.append(ranked[chosen], np.delete(ranked, chosen))[:k]
 
-    def improved(self, search: SilhouetteSearch) -> SilhouetteSearch | None:
+    def improved(self, search: SilhouetteSearch, prices: Prices) -> SilhouetteSearch | None:
         """Return a better search on the true costs, or None if no swap gives one."""
-        self.price(search)
-        centers, costs = search.centers, self.prices[:, 0]
+        centers, costs = search.centers, prices.swapped
         doubtful = np.flatnonzero(costs < search.cost)
         if not len(doubtful):
             return None
         rough = self.rough(centers)
-        self.swap_roughly(rough, np.union1d(self.favourites(len(centers)), centers))
+        self.swap_roughly(rough, np.union1d(prices.favourites(), centers))
         if rough.n_swaps and (moved := self.exact(rough.centers)).cost < search.cost:
             return moved
         doubtful, n_swaps = doubtful[np.argsort(costs[doubtful], kind="stable")], search.n_swaps

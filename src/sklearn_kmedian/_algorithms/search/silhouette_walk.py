@@ -4,6 +4,7 @@ The silhouette has local optima of kinds that lie far apart: centres spread over
 or a few main ones with the rest in one remote place or another. Walking k down keeps the
 centres spread; walking up from two, and starting afresh, finds the other kinds. Swaps on
 the way see only a pool of candidates, and passes over all of them settle the results.
+Numbers below the range only lead up to it, so a jury of the clients will do for them.
 """
 
 import math
@@ -18,7 +19,7 @@ from ..._kernels.silhouette import UNSERVED, SilhouetteSearch
 from ..._problem.control import Control, OutOfTime
 from ..._problem.problem import Problem, Solution, no_indices
 from .seeding import kmedoids_plusplus
-from .silhouette_swaps import Curve, SilhouetteSwaps, search_on_lines
+from .silhouette_swaps import Curve, Prices, SilhouetteSwaps, search_on_lines
 
 _DRAWN, _DRAWN_PER_CENTER = 256, 8  # candidates in a pool
 _N_CYCLES = 2  # through a pool; the next step will have another
@@ -70,39 +71,44 @@ class _Walk:
     def __init__(
         self, swaps: SilhouetteSwaps, wanted: range, rng: np.random.Generator, control: Control
     ) -> None:
-        self._swaps, self._wanted = swaps, wanted
-        self._rng, self._control = rng, control
+        self._full, self._jury, self._wanted = swaps, swaps.on_jury(), wanted
+        self._problem, self._rng, self._control = swaps.problem, rng, control
         self._past_centers = no_indices()
         self.settled: Curve = {}
         #: The best on the sketch, of any wanted number.
         self.leader = Solution(no_indices(), np.inf)
 
     def run(self, start: NDArray, cover: NDArray | None) -> None:
-        lowest = max(2, len(self._swaps.problem.fixed)) if cover is None else len(cover)
+        lowest = max(2, len(self._problem.fixed)) if cover is None else len(cover)
         wanted = self._wanted
         n_doublings = math.ceil(math.log2(wanted[0] / lowest))
         below = np.geomspace(lowest, wanted[0], n_doublings + 1).round().astype(int)
         sizes = sorted({*below.tolist(), *wanted})
         starts = [self._swap_from(start), *self._restarts(len(start), _RESTARTS_AT_TOP)]
-        self._walk_up(self._walk_down(min(starts, key=attrgetter("cost")), sizes), cover)
+        top = self._walk_up(self._walk_down(min(starts, key=attrgetter("cost")), sizes), cover)
         # Closing the least missed of more centres often beats adding to fewer.
-        more = min(2 * len(start), self._swaps.problem.n_candidates)
+        more = min(2 * len(start), self._problem.n_candidates)
         for k in wanted[::-1]:
-            if k + 1 in self.settled:
-                search = self._swaps.rough(self.settled[k + 1].centers)
-            else:
-                search = self._grow(self.settled[k].centers, more)[1]
+            above = self.settled[k + 1] if k + 1 in wanted else self._grow(top, more)[1]
+            search = self._full.rough(above.centers)
             search.close_down_to(k)
-            known = self._swaps.rough(self.settled[k].centers)
+            known = self._full.rough(self.settled[k].centers)
             if self._swap_in_pool(search, self._past_centers).cost < known.cost * (1 - 1e-9):
                 self._settle(search.centers)
+
+    def _swaps(self, k: int) -> SilhouetteSwaps:
+        """Return the steps for searches with k centres."""
+        return self._jury if k < self._wanted[0] else self._full
+
+    def _rough(self, centers: NDArray) -> SilhouetteSearch:
+        return self._swaps(len(centers)).rough(centers)
 
     def _swap_in_pool(self, search: SilhouetteSearch, favoured: NDArray) -> SilhouetteSearch:
         """Swap with the `favoured` candidates and some that are drawn."""
         self._control.check()
-        m, k = self._swaps.problem.n_candidates, len(search.centers)
+        m, k = self._problem.n_candidates, len(search.centers)
         drawn = self._rng.choice(m, min(m, _DRAWN + _DRAWN_PER_CENTER * k), replace=False)
-        self._swaps.swap_roughly(search, np.union1d(drawn, favoured), _N_CYCLES)
+        self._swaps(k).swap_roughly(search, np.union1d(drawn, favoured), _N_CYCLES)
         self._past_centers = np.union1d(self._past_centers, search.centers)
         if k in self._wanted and search.cost < self.leader.cost:
             self.leader = Solution(search.centers, search.cost)
@@ -110,12 +116,12 @@ class _Walk:
 
     def _swap_from(self, start: NDArray) -> SilhouetteSearch:
         """Earlier centres get no favour here, as they would lead back to the same optimum."""
-        ranked = np.append(start, self._swaps.problem.closed(start))
-        search = self._swaps.rough(self._swaps.first_distinct(ranked, len(start)))
+        ranked, k = np.append(start, self._problem.closed(start)), len(start)
+        search = self._rough(self._swaps(k).first_distinct(ranked, k))
         return self._swap_in_pool(search, no_indices())
 
     def _restarts(self, k: int, count: int) -> list[SilhouetteSearch]:
-        sketched = replace(self._swaps.problem, source=self._swaps.sketch)
+        sketched = replace(self._problem, source=self._full.sketch)
         return [
             self._swap_from(kmedoids_plusplus(sketched, k, self._rng)) for _ in range(count)
         ]
@@ -123,34 +129,36 @@ class _Walk:
     def _walk_down(self, search: SilhouetteSearch, sizes: list[int]) -> dict[int, NDArray]:
         spread = {sizes[-1]: search.centers}
         for k in sizes[-2::-1]:
+            if self._swaps(k) is not self._swaps(len(search.centers)):
+                search = self._jury.rough(search.centers)
             search.close_down_to(k)
             spread[k] = self._swap_in_pool(search, self._past_centers).centers
         return spread
 
-    def _walk_up(self, spread: dict[int, NDArray], centers: NDArray | None) -> None:
+    def _walk_up(self, spread: dict[int, NDArray], cover: NDArray | None) -> Prices:
         """For each number, take the best of `spread`, restarts and the last centres, grown.
 
         The best for few centres may have no good place for more, so a rival grows too.
+        Return the prices for the highest number.
         """
-        swaps, rival = self._swaps, None
+        parents = [] if cover is None else [self._glance_at(cover)]
         for k in sorted(spread):
-            searches = [self._swap_in_pool(swaps.rough(spread[k]), self._past_centers)]
-            if centers is not None:
-                centers, grown = self._grow(centers, k)
-                searches.append(grown)
-            if rival is not None:
-                swaps.price(rival)
-                searches.append(self._grow(rival.centers, k)[1])
+            searches = [self._swap_in_pool(self._rough(spread[k]), self._past_centers)]
+            if parents:
+                starts, grown = zip(*(self._grow(each, k) for each in parents), strict=True)
+                cover = starts[0]
+                searches += grown
             searches += self._restarts(k, math.ceil(_RESTARTED_CENTERS / k))
             if k in self._wanted:
                 self._run_off(searches)
             best, *others = sorted(searches, key=attrgetter("cost"))
             rival = next((each for each in others if _is_rival(each, best)), None)
-            if k in self._wanted:
-                centers = self._settle(best.centers, centers)
-            else:
-                centers = self._glance(best, centers)
-            self._past_centers = np.union1d(self._past_centers, centers)
+            finish = self._settle if k in self._wanted else self._polish
+            parents = [finish(best.centers, cover)]
+            self._past_centers = np.union1d(self._past_centers, parents[0].centers)
+            if rival is not None and k < self._wanted[-1]:
+                parents.append(self._glance_at(rival.centers))
+        return parents[0]
 
     def _run_off(self, searches: list[SilhouetteSearch]) -> None:
         """Give the leading searches another pool each, if they are close but not the same."""
@@ -161,33 +169,37 @@ class _Walk:
             for each in finalists[:_N_FINALISTS]:
                 self._swap_in_pool(each, self._past_centers)
 
-    def _grow(self, centers: NDArray, k: int) -> tuple[NDArray, SilhouetteSearch]:
-        """Add to the centres that were priced last; return them, and a search from there."""
-        additions = self._swaps.best_additions(centers)
-        centers = self._swaps.first_distinct(np.append(centers, additions), k)
+    def _grow(self, prices: Prices, k: int) -> tuple[NDArray, SilhouetteSearch]:
+        """Add the candidates that look best; return the k centres, and a search from there."""
+        closed = self._problem.closed(prices.centers)
+        additions = closed[np.argsort(prices.added[closed], kind="stable")]
+        centers = self._swaps(k).first_distinct(np.append(prices.centers, additions), k)
         favoured = np.append(self._past_centers, additions[: k + _N_ADDITIONS])
-        return centers, self._swap_in_pool(self._swaps.rough(centers), favoured)
+        return centers, self._swap_in_pool(self._rough(centers), favoured)
 
     def _serving(self, centers: NDArray, otherwise: NDArray | None) -> NDArray:
         """Guard against a forbidden pair that the sketch could not tell from a dear one."""
-        if otherwise is None or not len(self._swaps.problem.left_out(centers)):
+        if otherwise is None or not len(self._problem.left_out(centers)):
             return centers
         return otherwise
 
-    def _glance(self, search: SilhouetteSearch, otherwise: NDArray | None) -> NDArray:
-        """Give all candidates one chance, which also prices their addition."""
-        self._swaps.price(search)
-        self._swaps.swap_roughly(search, self._swaps.favourites(len(search.centers)))
-        return self._serving(search.centers, otherwise)
+    def _glance_at(self, centers: NDArray) -> Prices:
+        return self._jury.price(self._jury.rough(centers))
 
-    def _settle(self, centers: NDArray, otherwise: NDArray | None = None) -> NDArray:
-        """Swap to a local optimum of the true costs, unless the start is no gain."""
-        search: SilhouetteSearch | None = self._swaps.exact(self._serving(centers, otherwise))
+    def _polish(self, centers: NDArray, otherwise: NDArray | None) -> Prices:
+        """Give all candidates one chance; their prices will do for the centres that result."""
+        prices = self._jury.price(search := self._jury.rough(centers))
+        self._jury.swap_roughly(search, prices.favourites())
+        return prices._replace(centers=self._serving(search.centers, otherwise))
+
+    def _settle(self, centers: NDArray, otherwise: NDArray | None = None) -> Prices:
+        """Swap to a local optimum of the true costs, and keep it if it is the best so far."""
+        search: SilhouetteSearch | None = self._full.exact(self._serving(centers, otherwise))
         k = len(centers)
-        while search is not None and (
-            k not in self.settled or search.cost < self.settled[k].cost
-        ):
-            self.settled[k] = Solution(search.centers, search.cost)
-            self._control.report(search.cost)
-            search = self._swaps.improved(search)
-        return self.settled[k].centers
+        while search is not None:
+            if k not in self.settled or search.cost < self.settled[k].cost:
+                self.settled[k] = Solution(search.centers, search.cost)
+                self._control.report(search.cost)
+            prices = self._full.price(search)
+            search = self._full.improved(search, prices)
+        return prices
