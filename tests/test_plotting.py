@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
 
 from sklearn_kmedian import (
     HierarchicalKMedian,
@@ -38,6 +39,8 @@ def test_cost_curve(ax):
     )
     with pytest.raises(ValueError, match="give X"):
         CostCurveDisplay.from_estimator(KMedian())
+    with pytest.raises(TypeError, match=r"no parameter n_clusters.*pass pipeline\[-1\]"):
+        CostCurveDisplay.from_estimator(make_pipeline(SilhouetteKMedian()), X)
 
 
 def test_silhouette_curve(ax):

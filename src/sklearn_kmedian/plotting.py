@@ -127,6 +127,11 @@ class CostCurveDisplay(_Display):
             return cls(
                 sizes, estimator.inertias_[places], estimator.lower_bounds_[places]
             ).plot(ax)
+        if "n_clusters" not in estimator.get_params():
+            raise TypeError(
+                f"{type(estimator).__name__} has no parameter n_clusters; use one such as "
+                "KMedian. For a Pipeline, pass pipeline[-1] and pipeline[:-1].fit_transform(X)."
+            )
         if X is None:
             raise ValueError(f"{type(estimator).__name__} is fitted for each k, so give X.")
         sizes, costs, bounds = sizes or list(range(1, 11)), [], []
