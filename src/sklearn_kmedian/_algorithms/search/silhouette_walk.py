@@ -129,7 +129,7 @@ class _Walk:
     def _walk_down(self, search: SilhouetteSearch, sizes: list[int]) -> dict[int, NDArray]:
         spread = {sizes[-1]: search.centers}
         for k in sizes[-2::-1]:
-            if self._swaps(k) is not self._swaps(len(search.centers)):
+            if k < self._wanted[0] <= len(search.centers):  # the jury takes over
                 search = self._jury.rough(search.centers)
             search.close_down_to(k)
             spread[k] = self._swap_in_pool(search, self._past_centers).centers
@@ -142,11 +142,12 @@ class _Walk:
         Return the prices for the highest number.
         """
         parents = [] if cover is None else [self._glance_at(cover)]
+        fallback = cover  # centres that are sure to serve all clients
         for k in sorted(spread):
             searches = [self._swap_in_pool(self._rough(spread[k]), self._past_centers)]
             if parents:
                 starts, grown = zip(*(self._grow(each, k) for each in parents), strict=True)
-                cover = starts[0]
+                fallback = starts[0]
                 searches += grown
             searches += self._restarts(k, math.ceil(_RESTARTED_CENTERS / k))
             if k in self._wanted:
@@ -154,7 +155,7 @@ class _Walk:
             best, *others = sorted(searches, key=attrgetter("cost"))
             rival = next((each for each in others if _is_rival(each, best)), None)
             finish = self._settle if k in self._wanted else self._polish
-            parents = [finish(best.centers, cover)]
+            parents = [finish(best.centers, fallback)]
             self._past_centers = np.union1d(self._past_centers, parents[0].centers)
             if rival is not None and k < self._wanted[-1]:
                 parents.append(self._glance_at(rival.centers))
@@ -177,24 +178,24 @@ class _Walk:
         favoured = np.append(self._past_centers, additions[: k + _N_ADDITIONS])
         return centers, self._swap_in_pool(self._rough(centers), favoured)
 
-    def _serving(self, centers: NDArray, otherwise: NDArray | None) -> NDArray:
+    def _serving(self, centers: NDArray, fallback: NDArray | None) -> NDArray:
         """Guard against a forbidden pair that the sketch could not tell from a dear one."""
-        if otherwise is None or not len(self._problem.left_out(centers)):
+        if fallback is None or not len(self._problem.left_out(centers)):
             return centers
-        return otherwise
+        return fallback
 
     def _glance_at(self, centers: NDArray) -> Prices:
         return self._jury.price(self._jury.rough(centers))
 
-    def _polish(self, centers: NDArray, otherwise: NDArray | None) -> Prices:
+    def _polish(self, centers: NDArray, fallback: NDArray | None) -> Prices:
         """Give all candidates one chance; their prices will do for the centres that result."""
         prices = self._jury.price(search := self._jury.rough(centers))
         self._jury.swap_roughly(search, prices.favourites())
-        return prices._replace(centers=self._serving(search.centers, otherwise))
+        return prices._replace(centers=self._serving(search.centers, fallback))
 
-    def _settle(self, centers: NDArray, otherwise: NDArray | None = None) -> Prices:
+    def _settle(self, centers: NDArray, fallback: NDArray | None = None) -> Prices:
         """Swap to a local optimum of the true costs, and keep it if it is the best so far."""
-        search: SilhouetteSearch | None = self._full.exact(self._serving(centers, otherwise))
+        search: SilhouetteSearch | None = self._full.exact(self._serving(centers, fallback))
         k = len(centers)
         while search is not None:
             if k not in self.settled or search.cost < self.settled[k].cost:
