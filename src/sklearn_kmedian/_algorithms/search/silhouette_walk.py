@@ -129,7 +129,7 @@ class _Walk:
     def _walk_down(self, search: SilhouetteSearch, sizes: list[int]) -> dict[int, NDArray]:
         spread = {sizes[-1]: search.centers}
         for k in sizes[-2::-1]:
-            if k < self._wanted[0] <= len(search.centers):  # the jury takes over
+            if self._swaps(k) is not self._swaps(len(search.centers)):  # the jury takes over
                 search = self._jury.rough(search.centers)
             search.close_down_to(k)
             spread[k] = self._swap_in_pool(search, self._past_centers).centers
