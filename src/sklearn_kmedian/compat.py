@@ -37,6 +37,10 @@ class _StandIn(BaseKMedian):
     init: Any
     max_iter: int
 
+    @property
+    def _size_name(self) -> str:  # type: ignore[override]
+        return "n_clusters" if isinstance(self.init, str) else "len(init)"
+
     def _solve(self, task: Task) -> Solution:
         max_iter = check_count(self.max_iter, "max_iter", 0)
         if task.random_state is None and self._is_deterministic():

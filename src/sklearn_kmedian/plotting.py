@@ -147,9 +147,12 @@ class CostCurveDisplay(_Display):
     def _of_silhouettes(cls, estimator: Any, sizes: list[int] | None) -> Self:
         tried = estimator.n_clusters_tried_.tolist()
         if missing := set(sizes or []) - set(tried):
+            advice = "Keep within that range, or fit with other min_clusters or max_clusters."
+            if 1 in missing:
+                advice = "One centre has no silhouette, so keep within that range."
             raise ValueError(
                 f"n_clusters={min(missing)} is not in n_clusters_tried_, which runs from "
-                f"{tried[0]} to {tried[-1]}. Fit with other min_clusters or max_clusters."
+                f"{tried[0]} to {tried[-1]}. {advice}"
             )
         places = np.searchsorted(tried, sizes or tried)
         return cls(sizes or tried, silhouettes=estimator.silhouettes_[places])
@@ -261,10 +264,15 @@ class ClusterMapDisplay(_Display):
         labels = estimator.predict(X)
         if hasattr(estimator, "assignment_"):  # its own rows need not be at their nearest
             labels = estimator._placed(estimator._check_new_rows(X))[0]
+        has_own = estimator.candidates is not None and estimator.metric != "graph"
+        lacks_sites = candidate_positions is None and (
+            has_own or estimator.metric == "cost_matrix"
+        )
         if positions is None:
+            needed = "positions and candidate_positions" if lacks_sites else "positions"
             if estimator.cluster_centers_ is None:
-                raise ValueError("A matrix or a graph has no coordinates; give positions.")
-            points, centers = _positions(X), _positions(estimator.cluster_centers_)
+                raise ValueError(f"A matrix or a graph has no coordinates; give {needed}.")
+            points, centers = _positions(X, needed), _positions(estimator.cluster_centers_)
             if estimator.metric == "haversine":
                 points, centers = (np.degrees(points[:, ::-1]), np.degrees(centers[:, ::-1]))
             return cls(points, centers, labels).plot(ax)
@@ -272,10 +280,9 @@ class ClusterMapDisplay(_Display):
         warn_if_reordered(
             candidate_positions, "candidate_positions", *estimator._candidate_labels(X)
         )
+        if lacks_sites:
+            raise ValueError("The candidates are not the rows; give candidate_positions.")
         if candidate_positions is None:
-            has_own = estimator.candidates is not None and estimator.metric != "graph"
-            if estimator.metric == "cost_matrix" or has_own:
-                raise ValueError("The candidates are not the rows; give candidate_positions.")
             candidate_positions = positions
         centers = _positions(candidate_positions)[estimator.medoid_indices_]
         return cls(positions, centers, labels).plot(ax)
@@ -316,14 +323,14 @@ class ClusterMapDisplay(_Display):
         return self
 
 
-def _positions(values: Any) -> NDArray:
-    advice = "Give two coordinates as positions, such as a PCA projection."
+def _positions(values: Any, needed: str = "positions") -> NDArray:
+    advice = f"Give two coordinates as {needed}, such as a PCA projection."
     rules = {"dtype": np.float64, "accept_sparse": True, "ensure_2d": False, "allow_nd": True}
     points = read_numbers(values, "positions", advice, ensure_min_samples=0, **rules)
     if points.ndim != 2 or points.shape[1] != 2:
         raise ValueError(
             f"A map needs two coordinates per point; got shape {points.shape}. Give "
-            "positions, such as a PCA projection."
+            f"{needed}, such as a PCA projection."
         )
     return points.toarray() if sparse.issparse(points) else points
 

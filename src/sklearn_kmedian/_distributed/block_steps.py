@@ -42,7 +42,8 @@ def dense_block(block: Any) -> NDArray:
     if hasattr(block, "nnz"):
         raise ValueError(
             "The blocks of a Dask array must be dense. Convert them with "
-            "X.map_blocks(lambda block: block.toarray()), or pass the sparse matrix itself."
+            "X.map_blocks(lambda block: block.toarray(), dtype=X.dtype), or pass the sparse "
+            "matrix itself."
         )
     return np.asarray(block)
 

@@ -45,7 +45,7 @@ def full_service(
         client = task.reduction.client_ids[problem.left_out(start)].min()
         message = (_explain if found.is_proven else _out_of_time)(found, rule, name)
         if found.least == np.inf and isinstance(rule, Quotas):
-            message += _without_quotas(task, problem)
+            message += _without_quotas(task, problem, rule)
         if found.is_proven and task.metric == "graph":
             message += _DEAD_ENDS
     noun = "node" if task.metric == "graph" else "client"
@@ -80,12 +80,13 @@ def _span(found: NoCover) -> str:
     return f"at least {found.least:g}, and {found.enough:.15g} would do"
 
 
-def _without_quotas(task: Task, problem: Problem) -> str:
+def _without_quotas(task: Task, problem: Problem, rule: Quotas) -> str:
     try:
         find_cover(problem, Cardinality(0), problem.fixed, task.rng, cover_clock(task))
     except NoCover as found:
         if found.is_proven:
-            return f" Raise them: the least number that does otherwise is {_span(found)}."
+            limits = "them and n_clusters" if found.least > rule.k else "them"
+            return f" Raise {limits}: the least number that does otherwise is {_span(found)}."
     return " Raise them."
 
 

@@ -72,6 +72,7 @@ class KnapsackMedian(BaseKMedian):
     """
 
     _has_bound = True
+    _size_name = "budget"
 
     def __init__(
         self,

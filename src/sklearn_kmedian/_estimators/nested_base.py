@@ -31,6 +31,8 @@ class BaseNested(BaseKMedian):
     certify: bool | str
     #: Rows, each with a label that it takes at some level though the pair is forbidden.
     _stranded: NDArray = np.empty((2, 0), np.intp)
+    #: Whether `ordering_` holds every candidate.
+    _is_complete = False
 
     @abstractmethod
     def _check_method(self) -> None:
@@ -53,7 +55,8 @@ class BaseNested(BaseKMedian):
         """Return `n_clusters` centres that serve every client, or raise."""
         k = min(self.n_clusters, problem.n_candidates)
         start = kmedoids_plusplus(problem, k, task.rng)
-        return full_service(task, problem, Cardinality(k), start)
+        name = "n_clusters" if self.max_clusters is None else "n_clusters (and max_clusters)"
+        return full_service(task, problem, Cardinality(k), start, name=name)
 
     def _solve(self, task: Task) -> Solution:
         k = task.check_n_clusters(self.n_clusters)
@@ -76,6 +79,7 @@ class BaseNested(BaseKMedian):
             : length - size
         ]
         self.ordering_ = np.append(ids, copies)
+        self._is_complete = bool(length == task.is_eligible.sum())
         self.lower_bounds_ = np.pad(bounds, (0, len(copies)), "edge")
         return Solution(ids)
 
@@ -87,10 +91,11 @@ class BaseNested(BaseKMedian):
             wanted = check_count(self.max_clusters, "max_clusters", k)
         length, most = min(wanted, available), max(_MOST_PAIRS // n_rows, _LEAST_DEFAULT, k)
         if length > (most := min(most, self._most_centers)):
+            asked = {"n_clusters": k, "max_clusters": self.max_clusters or 0}
+            names = " and ".join(name for name in asked if asked[name] > most) or "max_clusters"
             raise ValueError(
                 f"Ordering {length} centres for {n_rows} rows is beyond the limit. Set "
-                f"{'n' if k > most else 'max'}_clusters to at most {most}, or use KMedian "
-                "for a single k."
+                f"{names} to at most {most}, or use KMedian for a single k."
             )
         return length
 
@@ -132,9 +137,12 @@ class BaseNested(BaseKMedian):
     def _check_level(self, k: Any) -> int:
         check_is_fitted(self)
         if check_count(k, "n_clusters") > len(self.ordering_):
+            advice = "Fit again with a larger max_clusters."
+            if self._is_complete:
+                advice = "There are no more candidates, so ask for fewer."
             raise ValueError(
                 f"n_clusters={k} is more than the {len(self.ordering_)} centres that were "
-                "ordered. Fit again with a larger max_clusters."
+                f"ordered. {advice}"
             )
         return int(k)
 

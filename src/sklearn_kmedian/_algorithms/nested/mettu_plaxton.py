@@ -13,6 +13,8 @@ from ..search.greedy import forward_greedy
 ALPHA, BETA, GAMMA = 3, 2, 15
 _MAX_CLIENTS = 300_000
 _MAX_DETOUR_WORK, _MAX_HELD = 10**11, 4 * 10**7
+#: A hierarchy names this algorithm as its solver, which its other methods refuse.
+_INSTEAD = 'method="auto" with solver="local-search"'
 
 
 def mettu_plaxton(
@@ -22,7 +24,7 @@ def mettu_plaxton(
     if problem.n_clients > _MAX_CLIENTS:
         raise ValueError(
             f"X has {problem.n_clients} distinct rows, but Mettu-Plaxton reads the distances "
-            f'between all of them, and takes at most {_MAX_CLIENTS}. Use method="auto" instead.'
+            f"between all of them, and takes at most {_MAX_CLIENTS}. Use {_INSTEAD} instead."
         )
     points, weights = between_clients or _client_space(problem), problem.weights
     order = list(problem.fixed)
@@ -77,8 +79,6 @@ def _client_space(problem: Problem) -> Source:
         return problem.source.subset(None, clients)
     # All distances between clients are held, and each is a minimum over the candidates.
     limit = min(_MAX_DETOUR_WORK, _MAX_HELD * problem.n_candidates) / len(clients)
-    problem.require_pairs(
-        limit, "Mettu-Plaxton without distances between the rows", 'method="auto"'
-    )
+    problem.require_pairs(limit, "Mettu-Plaxton without distances between the rows", _INSTEAD)
     via = np.arange(problem.n_candidates)
     return MatrixSource(np.array([client_distances(problem, j, via) for j in clients.tolist()]))
