@@ -7,7 +7,6 @@ import tempfile
 from pathlib import Path
 
 import Cython
-import scipy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
@@ -26,7 +25,7 @@ DIRECTIVES = {
 }
 # Workers that are spawned, not forked, would start the build again.
 N_TRANSLATORS = os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0
-OPENMP_PROBE = "#include <omp.h>\nint main(void) { return !omp_get_max_threads(); }\n"
+OPENMP_PROBE = "#include <omp.h>\nint probe(void) { return omp_get_max_threads(); }\n"
 
 
 class BuildKernels(build_ext):
@@ -35,7 +34,7 @@ class BuildKernels(build_ext):
     def build_extensions(self) -> None:
         compile_flags, link_flags = self._choose_flags()
         # Go by content: pip brings a fresh Cython each time, so all dates look new.
-        tools = [Cython.__version__, scipy.__version__, compile_flags, link_flags]
+        tools = [Cython.__version__, compile_flags, link_flags]
         tools += [getattr(self.compiler, name, None) for name in ("compiler_so", "linker_so")]
         common = [Path(__file__), *sorted(KERNELS.glob("*.h")), *sorted(KERNELS.glob("*.pxd"))]
         self._common = repr(tools).encode() + b"".join(map(Path.read_bytes, common))
@@ -99,8 +98,9 @@ class BuildKernels(build_ext):
                 objects = self.compiler.compile(
                     [str(source)], output_dir=folder, extra_postargs=compile_flags
                 )
-                self.compiler.link_executable(
-                    objects, "probe", output_dir=folder, extra_postargs=link_flags
+                # It is linked as the kernels are, since a program's link would ignore LDFLAGS.
+                self.compiler.link_shared_object(
+                    objects, "probe.so", output_dir=folder, extra_postargs=link_flags
                 )
             except (CompileError, LinkError):
                 return False

@@ -7,8 +7,8 @@ from . import runtime
 from cython.parallel cimport prange, threadid
 from libc.math cimport sqrt
 from libc.stdint cimport int16_t, uint32_t
-from scipy.linalg.cython_blas cimport sgemm
 
+from .blas cimport multiply_transposed
 from .coding cimport (
     BITS_OF_INFINITY,
     Coding,
@@ -349,13 +349,11 @@ cdef class Products:
     ) noexcept nogil:
         """Sum the products in parts; the second half of `products` is scratch."""
         cdef int size = self.origin.shape[0], depth, start = 0
-        cdef float one = 1, zero = 0
         cdef float* part = products
         while start < size:
             depth = min(self.depth, size - start)
-            sgemm(
-                "T", "N", &height, &width, &depth, &one, clients + start, &size,
-                &self.centered[left, start], &size, &zero, part, &height,
+            multiply_transposed(
+                clients + start, height, &self.centered[left, start], width, depth, size, part
             )
             if start:
                 km_add_floats(self.avx2, part, height * width, products)

@@ -1,0 +1,1 @@
+HAS_WIDE_INTEGERS: bool
