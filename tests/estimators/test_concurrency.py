@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from support import SIX, slow_after
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_kmedian import (
     CharikarLiRounding,
@@ -107,3 +107,18 @@ def test_ctrl_c(hears_ctrl_c, estimator, shape):
     assert threading.active_count() <= threads
     size = "min_clusters" if isinstance(estimator, SilhouetteKMedian) else "n_clusters"
     assert estimator.set_params(**{size: 6}, metric="euclidean").fit(SIX).inertia_ == 0
+
+
+def blas_threads():
+    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+
+def test_fits_in_other_threads_leave_blas_to_the_caller():
+    X, before = np.random.default_rng(0).random((2500, 64)), blas_threads()
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda _: KMedianLocalSearch(3).fit(X), range(6)))
+        assert blas_threads() == before
+        for n_threads in (1, 2):  # while the workers are alive
+            with threadpool_limits(n_threads):
+                assert blas_threads() == {n_threads}
+                assert pool.submit(KMedianLocalSearch(3).fit, X).result().inertia_ > 0

@@ -58,6 +58,22 @@ def test_ctrl_c_stops_highs(hears_ctrl_c):
     assert lp_bound() > 0
 
 
+@pytest.mark.parametrize("has_started", [False, True])
+def test_ctrl_c_while_the_worker_starts(monkeypatch, has_started):
+    workers, start = [], threading.Thread.start
+
+    def interrupted_start(worker):
+        workers.append(worker)
+        if has_started:
+            start(worker)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(threading.Thread, "start", interrupted_start)
+    with pytest.raises(KeyboardInterrupt):
+        hard_model(Control(max_time=20)).solve()
+    assert not workers[0].is_alive()
+
+
 def test_the_caller_keeps_its_own_thread_count():
     def callers_solve():
         highs = highspy.Highs()

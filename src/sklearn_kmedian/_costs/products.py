@@ -1,5 +1,6 @@
 """Euclidean distances between wide rows, as matrix products on our own threads."""
 
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,30 +23,31 @@ def product_work(n_features: int) -> float:
 
 
 class _SerialBlas:
-    """Holds BLAS to one thread while any fit multiplies.
+    """Holds BLAS to one thread while a fit multiplies, one fit at a time.
 
-    The limit belongs to the process, so only the last of several fits may lift it.
+    The limit belongs to the process, and threadpoolctl lets only one thread set it until that
+    thread leaves its ``with`` block. So the thread that sets the limit must also lift it.
     """
 
     def __init__(self) -> None:
-        self._lock, self._n_users = threading.Lock(), 0
         self._libraries: Any = None
+        self._renew_lock()
+        if hasattr(os, "register_at_fork"):  # the lock's holder does not exist in a child
+            os.register_at_fork(after_in_child=self._renew_lock)
+
+    def _renew_lock(self) -> None:
+        self._lock = threading.Lock()
 
     @contextmanager
     def held(self) -> Iterator[None]:
         with self._lock:
             if self._libraries is None:
                 self._libraries = ThreadpoolController().select(user_api="blas")
-            if not self._n_users:
-                self._limit = self._libraries.limit(limits=1)
-            self._n_users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._n_users -= 1
-                if not self._n_users:
-                    self._limit.restore_original_limits()
+            if any(each.num_threads != 1 for each in self._libraries.lib_controllers):
+                with self._libraries.limit(limits=1):
+                    yield
+                return
+        yield  # The caller has set that limit, as Dask's workers do, so fits need not queue.
 
 
 _blas = _SerialBlas()

@@ -139,19 +139,23 @@ class Model:
 
         def work() -> None:
             try:
-                results.append(self._highs.run())
+                if not self._stop.is_set():
+                    results.append(self._highs.run())
             finally:
                 finished.set()
 
         worker = threading.Thread(target=work)
         self._stop.clear()
-        worker.start()
         try:
+            worker.start()
             while not finished.wait(0.05):
                 self._control.expired()
         finally:
             self._stop.set()
-            worker.join()
+            # Ctrl-C can land inside `start`. A worker that is not yet alive then finds the
+            # flag set, and never enters HiGHS.
+            if worker.is_alive():
+                worker.join()
         if not results or results[0] == self._api.HighsStatus.kError:
             return self._api.HighsModelStatus.kSolveError
         return self._highs.getModelStatus()
