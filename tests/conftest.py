@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 import warnings
 from pathlib import Path
 
@@ -13,8 +14,7 @@ from hypothesis import HealthCheck, settings
 from sklearn.base import clone
 from support import ALL_EXAMPLES, VARIANTS, WAYS_IN
 
-from sklearn_kmedian._algorithms.large import effort, sampled_search, sampled_silhouettes
-from sklearn_kmedian._algorithms.nested import stand_ins
+from sklearn_kmedian._algorithms.large import effort
 from sklearn_kmedian._algorithms.proofs import exact_search
 
 
@@ -107,10 +107,10 @@ def quiet():
 @pytest.fixture
 def small_is_large(monkeypatch):
     monkeypatch.setattr(effort, "_FULL_SEARCH_WORK", 0)
-    monkeypatch.setattr(effort, "summary_size", lambda problem, k: 600)
-    monkeypatch.setattr(sampled_search, "summary_size", effort.summary_size)
-    monkeypatch.setattr(sampled_silhouettes, "summary_size", effort.summary_size)
-    monkeypatch.setattr(stand_ins, "summary_size", effort.summary_size)
+    original = effort.summary_size
+    for name, module in list(sys.modules.items()):  # each that has imported the function
+        if name.startswith("sklearn_kmedian") and vars(module).get("summary_size") is original:
+            monkeypatch.setattr(module, "summary_size", lambda problem, k: 600)
 
 
 @pytest.fixture

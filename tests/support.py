@@ -38,6 +38,7 @@ from sklearn_kmedian import (
 from sklearn_kmedian._algorithms.proofs.lp_optimum import solve_kmedian_lp
 from sklearn_kmedian._costs.matrix import MatrixSource
 from sklearn_kmedian._problem.control import Control
+from sklearn_kmedian._problem.duals import Goal
 from sklearn_kmedian._problem.problem import Problem
 from sklearn_kmedian.dask import DaskKMedian
 from sklearn_kmedian.datasets import load_orlib
@@ -205,6 +206,33 @@ def random_costs(rng, n, m):
     if style == 1:
         return rng.integers(0, 4, (n, m)).astype(float)
     return 10 ** rng.uniform(-6, 6, (n, m))
+
+
+def wide_costs(rng, n, m):
+    """Costs over up to 18 orders of magnitude: evenly, or small ones among some dear ones."""
+    digits, style = rng.integers(1, 19), rng.integers(4)
+    if style == 0:
+        return 10 ** rng.uniform(-digits / 2, digits / 2, (n, m))
+    costs = 1.0 * rng.integers(0, 9, (n, m)) if rng.random() < 0.5 else rng.random((n, m))
+    if style == 1:
+        return np.where(rng.random((n, m)) < 0.4, 10.0**digits, costs)
+    if style == 2:  # two groups that lie far apart
+        return costs + 10.0**digits * (rng.integers(2, size=(n, 1)) != rng.integers(2, size=m))
+    return costs + 10.0**digits * (rng.random((n, 1)) < 0.3)  # rows that are far from all
+
+
+def fit_unclipped(model, *arguments, **keywords):
+    """Fit, and return every bound on the optimum as it was before the cost could clip it."""
+    seen, tightened, set_bound = [], Goal.tightened, type(model)._set_bound
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            Goal, "tightened", lambda *given: seen.append(tightened(*given)) or seen[-1]
+        )
+        patch.setattr(
+            type(model), "_set_bound", lambda *given: seen.append(given[1]) or set_bound(*given)
+        )
+        model.fit(*arguments, **keywords)
+    return np.array(seen)
 
 
 def random_graph(rng, n):

@@ -84,7 +84,9 @@ class _SilhouetteScorer:
     ) -> float:
         distances = np.asarray(estimator.transform(X))
         nearest_two = np.partition(distances, min(1, distances.shape[1] - 1), axis=1)[:, :2]
-        return mean_silhouette(nearest_two, check_weights(sample_weight, len(distances), X))
+        metric = getattr(estimator, "metric", None)
+        weights = check_weights(sample_weight, len(distances), X, metric)
+        return mean_silhouette(nearest_two, weights)
 
     def set_score_request(self, *, sample_weight: bool | str | None = True) -> Self:
         """Return a scorer with another request for weights; this shared one stays as is."""

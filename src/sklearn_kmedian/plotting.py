@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._estimators.docstrings import shared_entries
 from ._inputs.containers import read_numbers
-from ._inputs.frame_labels import row_labels, warn_if_reordered
+from ._inputs.frame_labels import row_labels, row_owners, warn_if_reordered
 from ._inputs.parameters import check_count
 
 __all__ = ["ClusterMapDisplay", "CostCurveDisplay", "DendrogramDisplay"]
@@ -276,7 +276,7 @@ class ClusterMapDisplay(_Display):
             if estimator.metric == "haversine":
                 points, centers = (np.degrees(points[:, ::-1]), np.degrees(centers[:, ::-1]))
             return cls(points, centers, labels).plot(ax)
-        warn_if_reordered(positions, "positions", row_labels(X), "X.index")
+        warn_if_reordered(positions, "positions", *row_owners(X, estimator.metric))
         warn_if_reordered(
             candidate_positions, "candidate_positions", *estimator._candidate_labels(X)
         )

@@ -83,7 +83,7 @@ def labels(X):
         (lambda: to_sites(TO_TWO), 4),
     ),
     (
-        'For costs from clients to sites, use "cost_matrix".',
+        'but costs from clients to sites, use "cost_matrix".',
         lambda: cost(allowed_pairs(TO_TWO.to_numpy()), metric="graph"),
         (lambda: to_sites(allowed_pairs(TO_TWO.to_numpy())), 4),
     ),
@@ -115,7 +115,7 @@ def labels(X):
         (lambda: labels(REVERSED), [0, 0, 0, 1, 1, 1]),
     ),
     (
-        "If its zeros are missing entries, pass X = X.tocsr() after X.eliminate_zeros(); if "
+        "If its zeros are missing entries, run X = X.tocsr(); X.eliminate_zeros(); if "
         "not, build it as COO or CSR.",
         lambda: to_sites(sparse.bsr_array(BLOCKS, blocksize=(2, 2)), 1),
         (lambda: to_sites(allowed_pairs(BLOCKS), 1), 2),

@@ -112,7 +112,7 @@ def test_advice_on_points(words, mistake, remedy, answer):
 def test_weights_in_another_order(spell):
     frame = pd.DataFrame(col(0, 1, 2, 10, 11, 15))
     weights = HEAVY_LAST.rename(index=spell)[::-1]
-    words = "To go by label, pass {}; to keep the order, {}.to_numpy()."
+    words = "To go by label, pass {}; to keep the order, pass {}.to_numpy()."
     by_label, name = told(words, lambda: cost(frame, weights=weights))
     names = {"X": frame, "sample_weight": weights}
     assert cost(frame, weights=eval(by_label, names)) == 2 + 9
@@ -136,7 +136,7 @@ def sizes(cells, ranks):
 
 
 LISTS, ROWS = (
-    pd.DataFrame({"c": [[1], [1], [2]], "x": [0, 1, 4]}),
+    pd.DataFrame({"c": [[1], [1], [2, 3]], "x": [0, 1, 4]}),
     [[0, "a"], [1, "a"], [4, "a"]],
 )
 

@@ -123,7 +123,7 @@ def limited(k, demand=None, X=None, **params):
         (lambda k: served(TORN, 2, HierarchicalKMedian, max_clusters=int(k)), optimum(TORN, 2)),
     ),
     (
-        'KMedian and method="auto" find them if there are any',
+        "KMedian finds them if there are any",
         lambda: served(np.where(TORN[:, [2, 0, 1]] < 9, 1, np.inf), 2, GreedyKMedian),
         (lambda: served(np.where(TORN[:, [2, 0, 1]] < 9, 1, np.inf), 2), 4),
     ),
@@ -133,14 +133,15 @@ def limited(k, demand=None, X=None, **params):
         (lambda: served(NEAR, 5, FacilityLocation), 4),
     ),
     (
-        "Drop those rows, or use RobustKMedian with n_outliers for their weight of {}.",
+        "Drop those rows, or use RobustKMedian with n_outliers for their weight of 1, that is "
+        "n_outliers={}.",
         lambda: served(STRANDED, 2),
         (lambda _: served(STRANDED[:6], 2), 4),
         (lambda weight: served(STRANDED, 2, RobustKMedian, n_outliers=eval(weight)), 4),
     ),
     (
-        "Give those nodes a sample_weight of 0, or use RobustKMedian with n_outliers for "
-        "their weight of {}.",
+        "Give those nodes a sample_weight of 0 and no demand, or use RobustKMedian with "
+        "n_outliers for their weight of 3, that is n_outliers={}.",
         lambda: on_roads(1, candidates=[1]),
         (lambda _: on_roads(1, candidates=[1], weights=FIRST_HALF), 2),
         (lambda n: on_roads(1, RobustKMedian, candidates=[1], n_outliers=eval(n)), 2),

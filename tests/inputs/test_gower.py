@@ -7,6 +7,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -248,3 +249,40 @@ def test_taxis(public_data):
     costs = by_definition(some, trips.iloc[model.medoid_indices_], trips, codes=text)
     assert_allclose(model.transform(some), costs, 1e-12)
     assert model.optimality_gap_ < 0.01
+
+
+SHIRTS = pd.Categorical(
+    ["xs", "xs", "m", "xl", "xxl"], ["xs", "s", "m", "l", "xl", "xxl"], ordered=True
+)
+
+
+@pytest.mark.parametrize("holder", ["pyarrow", "chunks", "pandas on Arrow", "from polars"])
+def test_ordered_arrow_dictionaries_count_by_rank(holder):
+    X = pa.table({"size": pa.array(SHIRTS)})
+    if holder == "chunks":
+        X = pa.concat_tables([X[:2], X[2:]])
+    elif holder == "pandas on Arrow":
+        X = X.to_pandas(types_mapper=pd.ArrowDtype)
+    elif holder == "from polars":
+        X = pa.table(
+            pl.DataFrame({"size": pl.Series(list(SHIRTS), dtype=pl.Enum(SHIRTS.categories))})
+        )
+    model = KMedian(1, metric="gower").fit(X)
+    assert model.medoid_indices_.tolist() == [2] and model.inertia_ == pytest.approx(1.8)
+    assert model.transform(X)[:, 0] == pytest.approx([0.4, 0.4, 0, 0.4, 0.6])
+    unordered = pa.table({"size": pa.array(SHIRTS.as_unordered())})
+    assert KMedian(1, metric="gower").fit(unordered).inertia_ == 3
+
+
+@pytest.mark.parametrize("in_pandas", [False, True])
+def test_arrow_columns_of_views(in_pandas):
+    frame = pl.DataFrame(
+        {"word": list("aab"), "raw": [b"x", b"x", None], "kind": list("uuv"), "n": [1, 2, 3]},
+        schema_overrides={"kind": pl.Categorical},
+    )
+    X = pa.table(frame)
+    assert X["word"].type == pa.string_view()
+    X = X.to_pandas(types_mapper=pd.ArrowDtype) if in_pandas else X
+    model = KMedian(1, metric="gower").fit(X)
+    assert model.cluster_centers_.tolist() == [["a", b"x", "u", 2]]
+    assert model.inertia_ == pytest.approx(0.5 / 4 + 2.5 / 3) == -model.score(X)

@@ -350,3 +350,33 @@ def test_a_mask_in_place_of_indices(mask):
         with pytest.raises(ValueError, match="mask.*np.flatnonzero"):
             call()
     assert_array_equal(KMedian(2, fixed_centers=[1, 0]).fit(SIX[:2]).medoid_indices_, [0, 1])
+
+
+EVEN, RAGGED = [[0, 0, 0], [1, 0, 0], [9, 9, 9]], [[0], [1, 0, 0], [9, 9]]
+
+
+@pytest.mark.parametrize(
+    "new", [[[0, 1], [9, 9]], [[1], [9, 9, 9, 1]], np.array([[0, 1], [9, 9]])]
+)
+@pytest.mark.parametrize(
+    ("X", "form"),
+    [
+        (EVEN, np.ndarray),
+        (RAGGED, list),
+        (list(map(tuple, RAGGED)), tuple),
+        (list(map(np.array, RAGGED)), np.ndarray),
+    ],
+)
+def test_new_sequences_of_any_length_arrive_as_in_the_fit(X, form, new):
+    def gap(one, other):
+        assert type(one) is type(other) is form
+        return abs(sum(one) - sum(other))
+
+    model = KMedian(2, metric=gap, random_state=0).fit(X)
+    assert model.predict(new).tolist() == [0, 1]
+
+
+def test_a_table_keeps_its_width_under_a_function():
+    model = KMedian(2, metric=lambda a, b: abs(a - b).sum()).fit(np.array(EVEN))
+    with pytest.raises(ValueError, match="X has 1 features"):
+        model.predict([[0], [9]])

@@ -9,6 +9,9 @@ from . import memory
 #: Products and sums of numbers up to this size cannot overflow.
 LARGEST = 1e100
 _ROUNDING_STEPS = 64  # units in the last place that a computed distance may be off by
+#: Negative values below this share of a typical cost are likely the errors of a coarser sum.
+_SLIGHT = 1e-3
+_FORBID = 'To forbid a pair, use inf in a matrix with metric="cost_matrix".'
 
 
 def are_costs(matrix: NDArray) -> bool:
@@ -55,7 +58,11 @@ def checked_costs(
             value, row = part[row, column], row + start
             if positions is not None:
                 row, column = positions[0][row], positions[1][column]
-            raise ValueError(_describe(value, f"{name} at row {row}, column {column}"))
+            where = f"{name} at row {row}, column {column}"
+            if value < 0:
+                is_slight = np.fmin.reduce(matrix, axis=None) > -_SLIGHT * typical
+                raise ValueError(_describe_negative(value, where, is_slight, name == "X"))
+            raise ValueError(_describe(value, where))
         has_infinite |= bool(is_infinite.any())
         has_negative |= bool(is_negative.any())
     return np.maximum(matrix, 0) if has_negative else matrix, has_infinite
@@ -89,16 +96,28 @@ def _are_rounding_errors(sizes: NDArray, typical: float) -> NDArray:
 
 
 def _describe(value: float, where: str) -> str:
-    forbid = 'To forbid a pair, use inf in a matrix with metric="cost_matrix".'
     if np.isnan(value):
-        return f"Found NaN in {where}. Every distance must be a number. {forbid}"
-    if value < 0:
+        return f"Found NaN in {where}. Every distance must be a number. {_FORBID}"
+    return f"Found {value:g} in {where}, but the limit is {LARGEST:g}. {_FORBID}"
+
+
+def _describe_negative(value: float, where: str, is_slight: bool, is_matrix: bool) -> str:
+    fault = (
+        f"Negative values in data: found {value:g} in {where}. Distances must be at least 0."
+    )
+    if not is_matrix:
         return (
-            f"Negative values in data: found {value:g} in {where}. Distances must be "
-            "at least 0: convert similarities, or clip errors with numpy.maximum(X, 0). "
-            + forbid
+            f"{fault} If the function gives true costs, add a constant that lifts them all to "
+            "0; if similarities, subtract them from the largest."
         )
-    return f"Found {value:g} in {where}, but the limit is {LARGEST:g}. {forbid}"
+    if is_slight:
+        return f"{fault} These are as small as errors, so clip them with numpy.maximum(X, 0)."
+    # Clipping would make all the near pairs equal. A frame's min() goes column by column.
+    return (
+        f"{fault} If they are true costs, as soft-DTW's are, run X = np.asarray(X); "
+        "X = X - X.min(), which keeps the best centres; if similarities, run X = "
+        f"np.asarray(X); X = X.max() - X. Is the value only a marker? {_FORBID}"
+    )
 
 
 def check_coordinates(points: NDArray, name: str) -> None:

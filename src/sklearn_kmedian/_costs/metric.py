@@ -18,7 +18,7 @@ from .overlaps import BOOLEAN_FORMULAS, boolean_source, is_boolean, sparse_sourc
 from .points import PointSource
 from .source import Source
 
-__all__ = ["Metric", "point_source"]
+__all__ = ["POINT_METRICS", "Metric", "point_source"]
 
 _KINDS = {
     "euclidean": Kind.EUCLIDEAN,
@@ -40,6 +40,11 @@ _SPARSE_ONLY_FORMULAS = {
     "braycurtis": Formula.BRAYCURTIS,
     "hamming": Formula.MISMATCHES,
 }
+#: Every name that `point_source` takes. scikit-learn computes those that have no kernel.
+POINT_METRICS = (
+    *{**_KINDS, **_SPARSE_ONLY_FORMULAS, **BOOLEAN_FORMULAS},
+    *("gower", "matching", "minkowski", "nan_euclidean"),
+)
 _NEED_DENSE = ("mahalanobis", "haversine")
 _MAX_DENSIFIED_FEATURES = 128
 

@@ -74,7 +74,8 @@ def _compare_indexes(X: Any, weights: Any) -> None:
         if own == others:
             return
         weights = weights.compute()
-    warn_if_reordered(weights, "sample_weight", X.index.compute(), "X.index")
+    name = "sample_weight.compute()" if is_lazy else "sample_weight"
+    warn_if_reordered(weights, name, X.index.compute(), "X.index")
 
 
 def _aligned(X: Any, weights: Any) -> tuple[Any, Any]:

@@ -27,22 +27,25 @@ from .._costs.source import Source
 from .._inputs import gower, points
 from .._inputs.containers import in_memory
 from .._inputs.forbidden import require_reachable, require_served
-from .._inputs.frame_labels import column_labels, row_labels
+from .._inputs.frame_labels import SORTED_IDS, column_labels, row_labels
 from .._inputs.matrices import check_matrix, stored_source
+from .._inputs.objects import warn_if_similarity
 from .._inputs.parameters import check_count, check_number, check_weights
 from .._inputs.reduction import sorted_rows
 from .._inputs.table_reading import read_table
 from .._inputs.task import Task
 from .._kernels.crowding import start_watching
+from .._kernels.serial_build import warn_if_built_serial
 from .._problem.control import Control
+from .._problem.duals import proves_optimal
 from .._problem.problem import Solution
 
 #: Stored in every pickle. To change what a fitted estimator holds, beyond adding an
 #: attribute with a default on the class, raise it and convert in `__setstate__`.
 _PICKLE_FORMAT = 1
 _MISSED_COVER = (
-    "This method of {} does not look for centres that serve all clients. KMedian and "
-    'method="auto" find them if there are any, or tell how many it takes.'
+    "This method of {} does not look for centres that serve all clients. KMedian "
+    "finds them if there are any, or tells how many it takes."
 )
 
 
@@ -70,6 +73,8 @@ class BaseKMedian(
     _column_keys: list[str] | None = None
     #: What put the columns of a "precomputed" frame in the order of its rows.
     _column_order: NDArray | None = None
+    #: The form in which a callable metric got the sequences of the fit.
+    _item_form: str | None = None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -142,7 +147,8 @@ class BaseKMedian(
                     self.candidates, X, self.metric, self.metric_params
                 )
                 sites = sites.copy() if sites is X else sites
-        weights = check_weights(sample_weight, X.shape[0], given)
+        weights = check_weights(sample_weight, X.shape[0], given, self.metric)
+        warn_if_built_serial(X.shape[0])
         self._metric = self.metric
         site_table = None
         if self.metric == "gower":
@@ -154,9 +160,7 @@ class BaseKMedian(
         else:
             self._metric_params = fit_parameters(self.metric, self.metric_params, X, weights)
         if callable(self.metric):
-            points.warn_if_similarity(
-                self.metric, self._metric_params, X, may_fail=sites is not X
-            )
+            warn_if_similarity(self.metric, self._metric_params, X, may_fail=sites is not X)
         task = Task(
             X,
             weights,
@@ -190,9 +194,10 @@ class BaseKMedian(
     def _candidate_labels(self, X: Any) -> tuple[Any, str]:
         """Return the candidates' labels, if any, and where the user finds them."""
         if self.metric == "cost_matrix":
-            return column_labels(X), "X.columns"
+            is_sparse = sparse.issparse(X)
+            return (SORTED_IDS, "candidates") if is_sparse else (column_labels(X), "X.columns")
         if self.metric == "graph":
-            return None, ""
+            return (SORTED_IDS if self.candidates is None else None), "nodes"
         if self.candidates is not None:
             return row_labels(self.candidates), "candidates.index"
         if self.metric == "precomputed" and row_labels(X) is None:
@@ -227,6 +232,10 @@ class BaseKMedian(
         # Sums taken in another order can leave a tight bound a hair above the cost.
         self.lower_bound_ = float(np.clip(bound, 0, cost))
         self.optimality_gap_ = (cost - self.lower_bound_) / (cost or 1.0)
+        self._set_is_optimal(cost)
+
+    def _set_is_optimal(self, cost: float) -> None:
+        self.is_optimal_ = proves_optimal(cost, self.lower_bound_, len(self.labels_))
 
     def _set_centers(self, task: Task, ids: NDArray) -> None:
         self.medoid_indices_ = ids
@@ -251,8 +260,8 @@ class BaseKMedian(
                 stacklevel=2,
             )
         if task.samples_are_candidates and self.inertia_ == 0:
-            labels = self.labels_[(task.weights > 0) & (self.labels_ >= 0)]
-            n_used, k = len(np.unique(labels)), len(self.medoid_indices_)
+            labels = self.labels_[task.reduction.client_ids]
+            n_used, k = len(np.unique(labels[labels >= 0])), len(self.medoid_indices_)
             if n_used < k:
                 warnings.warn(
                     f"There are fewer distinct points ({n_used}) than centres ({k}), "
@@ -388,7 +397,7 @@ class BaseKMedian(
     def _costs_and_weights(self, X: Any, sample_weight: Any) -> tuple[NDArray, NDArray]:
         X = in_memory(X, "X", in_any_order=sample_weight is None)
         costs = self._assign(self._check_new_rows(X))[1]
-        return costs, check_weights(sample_weight, len(costs), X)
+        return costs, check_weights(sample_weight, len(costs), X, self._metric)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -418,6 +427,8 @@ class BaseKMedian(
             if parameter.default is not parameter.empty:
                 state.setdefault(name, parameter.default)
         super().__setstate__(state)
+        if "lower_bound_" in state and "is_optimal_" not in state:
+            self._set_is_optimal(self._objective())
 
 
 def weighted_sum(costs: NDArray, weights: NDArray) -> float:

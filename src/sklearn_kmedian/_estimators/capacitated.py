@@ -19,7 +19,6 @@ from .._inputs.parameters import (
 from .._inputs.size_limits import check_demand, check_sizes
 from .._inputs.task import Task
 from .._problem.assignment import Assignment
-from .._problem.duals import PROOF_TOLERANCE
 from .._problem.problem import Solution, places_in
 from .base import BaseKMedian, weighted_sum
 from .docstrings import shared_entries
@@ -77,7 +76,7 @@ class CapacitatedKMedian(BaseKMedian):
     optimality_gap_ : float
         ``(total_cost_ - lower_bound_) / total_cost_``, or 0 at zero cost.
     is_optimal_ : bool
-        Whether the answer is proven optimal.
+        Whether `lower_bound_` meets `total_cost_`, to about nine digits.
 
     Notes
     -----
@@ -164,7 +163,7 @@ class CapacitatedKMedian(BaseKMedian):
     def _fit(self, X: Any, sample_weight: ArrayLike | None, demand: Any = None) -> None:
         X = in_memory(X, "X")
         task = self._start_task(X, sample_weight)
-        demands = check_demand(demand, task.weights, X)
+        demands = check_demand(demand, task.weights, X, self.metric)
         with task.control:
             self._publish(task, self._solve(task, demands))
 
@@ -172,8 +171,6 @@ class CapacitatedKMedian(BaseKMedian):
         request = self._read_request(task, task.weights if demands is None else demands)
         solution, usage = solve_request(task, request)
         self._adopt(task, request, solution.centers, usage)
-        gap = self.total_cost_ - solution.lower_bound
-        self.is_optimal_ = bool(solution.converged or gap <= PROOF_TOLERANCE * self.total_cost_)
         return solution
 
     def _read_request(self, task: Task, demands: NDArray) -> Request:
@@ -267,8 +264,8 @@ class CapacitatedKMedian(BaseKMedian):
         """
         given = in_memory(X, "X")
         X = self._check_new_rows(given)
-        weights = check_weights(sample_weight, X.shape[0], given)
-        demands, (low, high) = check_demand(demand, weights, given), self._sizes
+        weights = check_weights(sample_weight, X.shape[0], given, self._metric)
+        demands, (low, high) = check_demand(demand, weights, given, self._metric), self._sizes
         is_stored = self._metric == "cost_matrix" and sparse.issparse(X)
         costs = (
             X[:, self.medoid_indices_] if is_stored else self._costs_to_centers(X, np.float64)
@@ -285,7 +282,8 @@ class CapacitatedKMedian(BaseKMedian):
                 model.fit(costs, sample_weight=weights, demand=demands)
             except ValueError as error:
                 raise ValueError(
-                    f"This batch alone must meet the fit's limits at every centre. {error}"
+                    f"This batch alone must meet the fit's limits at every centre. {error} A "
+                    "change of the parameters counts only after another fit."
                 ) from None
         return model.assignment_ if return_shares else model.labels_
 

@@ -65,6 +65,8 @@ default="k-medoids++"
             A value that is never above the optimum.
         optimality_gap_ : float
             ``(inertia_ - lower_bound_) / inertia_``, or 0 at zero cost.
+        is_optimal_ : bool
+            Whether `lower_bound_` meets the cost, to about nine digits.
     """,
     "fractional_opening": """
         fractional_opening_ : ndarray of shape (n_candidates,)

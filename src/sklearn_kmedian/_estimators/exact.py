@@ -40,12 +40,12 @@ class KMedianExact(BaseKMedian):
     ----------
     $attributes
     $bound
-    is_optimal_ : bool
-        Whether the centres are proven optimal, to about nine digits. The proof is exact
-        if costs and weights are whole numbers and the total is below ``1e12 / n``.
 
     Notes
     -----
+    The proof holds to about nine digits. It is exact if costs and weights are whole numbers
+    and the total is below ``1e12 / n``.
+
     The problem is NP-hard, and time and memory can grow exponentially. A few thousand
     rows usually take seconds, but grids and non-metric costs can take far longer: set
     `max_time` to get the best answer and bound within a limit.
@@ -94,5 +94,4 @@ class KMedianExact(BaseKMedian):
             problem.require_pairs(MAX_EXACT_PAIRS, "KMedianExact without max_time", "KMedian")
         start = kmedoids_plusplus(problem, k, task.rng, task.control)
         best = auto_or_exact(task, problem, rule, start, "exact", tol=tol)
-        self.is_optimal_ = bool(best.converged)
         return replace(best, centers=fill_at_random(problem, best.centers, k, task.rng))

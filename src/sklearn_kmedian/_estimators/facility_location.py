@@ -51,6 +51,8 @@ class FacilityLocation(BaseKMedian):
         A value that is never above the optimal total cost.
     optimality_gap_ : float
         ``(total_cost_ - lower_bound_) / total_cost_``, or 0 at zero cost.
+    is_optimal_ : bool
+        Whether `lower_bound_` meets `total_cost_`, to about nine digits.
 
     Notes
     -----
@@ -70,6 +72,7 @@ class FacilityLocation(BaseKMedian):
     """
 
     _has_bound = True
+    _size_name = "the number of sites that are fixed or cost nothing"
 
     def __init__(
         self,

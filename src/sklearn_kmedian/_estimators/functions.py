@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
 from .._algorithms.large.full_or_sampled import solve_kmedian
-from .._algorithms.proofs.lp_optimum import solve_kmedian_lp
+from .._algorithms.proofs.lp_optimum import MAX_LP_PAIRS, solve_kmedian_lp
 from .._algorithms.search.seeding import kmedoids_plusplus
 from .._costs.metric import Metric
 from .._inputs.parameters import check_certify, check_number, check_option
@@ -78,6 +78,7 @@ def lower_bound(
     k = task.check_n_clusters(n_clusters)
     problem = task.build_problem(k)
     if method == "lp":
+        problem.require_pairs(MAX_LP_PAIRS, 'method="lp"', 'method="lagrangian"')
         with task.control as control:
             return max(0.0, solve_kmedian_lp(problem, k, control).pricing.bound)
     start = kmedoids_plusplus(problem, k, task.rng)

@@ -19,7 +19,7 @@ from .._inputs.task import Task
 from .._problem.assignment import Assignment
 from .._problem.control import OutOfTime
 from .._problem.problem import Problem, Solution
-from .._problem.rules import Cardinality, OpeningCosts, Rule
+from .._problem.rules import Cardinality, FixedNumber, OpeningCosts, Rule
 from .full_service import DEFAULT_SECONDS, cover_clock, full_service
 from .limited_problem import Request, limited_problem
 from .shared_methods import auto_or_exact
@@ -28,28 +28,33 @@ from .shared_methods import auto_or_exact
 _MAX_EXACT_PAIRS = 25 * 10**6
 # Where flows finish its leaves, a small problem gets a short tree even from "auto".
 _AUTO_TREE_PAIRS, _AUTO_TREE_NODES = 10**4, 40
-#: The weight, beside the least of the others, of a row that has demand but no weight.
-_TRACE = 2.0**-44
+#: A row with demand but no weight would drop out of the problem, so it gets this share of the
+#: least weight. What it then pays is taken off the bound, and is negligible unless the costs
+#: span over 30 orders of magnitude.
+_TRACE = 2.0**-140
 
 
 def solve_request(task: Task, request: Request) -> tuple[Solution, Assignment | None]:
-    """Return the centres, `converged` if proven optimal, and any shares but the nearest."""
+    """Return the centres, and the shares unless every row goes to its nearest."""
+    is_trace = (task.weights == 0) & (request.demands > 0)
+    if not is_trace.any():
+        return _solve(task, request)
+    least = task.weights[task.weights > 0].min()
+    searched = replace(task, weights=task.weights + is_trace * _TRACE * least)
+    if task.metric == "graph":
+        searched.settle_graph(task.candidate_nodes)
+    solution, usage = _solve(searched, request)
+    task.reduction, problem = searched.reduction, searched.reduction.problem
+    # Where equal rows have merged, a real weight has swallowed the trace.
+    excess = _most_paid_by(problem, problem.weights < least / 2)
+    return replace(solution, lower_bound=solution.lower_bound - excess), usage
+
+
+def _solve(task: Task, request: Request) -> tuple[Solution, Assignment | None]:
     has_limits = request.low.any() or request.high.min() < request.demands.sum()
     if not has_limits and (request.k is None or request.opening_costs is None):
         return _solve_unlimited(task, request), None
-    # Rows that only take room would drop out of the problem.
-    is_trace, weights = (task.weights == 0) & (request.demands > 0), task.weights
-    searched = task
-    if is_trace.any():
-        searched = replace(
-            task, weights=weights + is_trace * _TRACE * weights[weights > 0].min()
-        )
-        if task.metric == "graph":
-            searched.settle_graph(task.candidate_nodes)
-    solution, usage = _solve_limited(searched, request)
-    task.reduction = searched.reduction
-    excess = _most_paid_by(task.reduction.problem, is_trace[task.reduction.client_ids])
-    return replace(solution, lower_bound=solution.lower_bound - excess), usage
+    return _solve_limited(task, request)
 
 
 def _most_paid_by(problem: Problem, is_counted: NDArray) -> float:
@@ -83,10 +88,9 @@ def _solve_unlimited(task: Task, request: Request) -> Solution:
         return replace(best, centers=fill_at_random(problem, best.centers, k, task.rng))
     start, control = full_service(task, problem, Cardinality(k), start), task.control
     max_iter = np.inf if control.remaining() < np.inf else None
-    best = solve_kmedian(
+    return solve_kmedian(
         problem, start, task.rng, control, tol=tol, max_iter=max_iter, certify=request.certify
     )
-    return replace(best, converged=False)
 
 
 def _solve_limited(task: Task, request: Request) -> tuple[Solution, Assignment]:
@@ -118,15 +122,15 @@ def _solve_limited(task: Task, request: Request) -> tuple[Solution, Assignment]:
     if is_exact or (is_small and problem.size_limits.is_flow):
         search.branch(np.inf if is_exact else _AUTO_TREE_NODES)
     best = search.best
-    is_optimal = search.bound >= search.goal.enough(best.cost, tol=0)
-    bound = search.bound if request.certify and (has_bound or is_optimal) else np.nan
-    return Solution(best.centers, best.cost, bound, converged=is_optimal), best.usage
+    # A large input gets no ascent, and its trivial bound is worth giving only as a proof.
+    has_bound |= search.bound >= search.goal.enough(best.cost, tol=0)
+    return Solution(best.centers, best.cost, search.bound if has_bound else np.nan), best.usage
 
 
 def _rough_centers(task: Task, problem: Problem, rule: Rule, is_exact: bool) -> NDArray:
     """Return centres that serve everyone and lie fairly well, whatever their loads."""
     plain, limits = replace(problem, limits=None), problem.size_limits
-    if isinstance(rule, Cardinality):
+    if isinstance(rule, FixedNumber):
         k = rule.k
     else:
         k = len(

@@ -22,7 +22,7 @@ from .base import BaseKMedian
 def report_on(model: BaseKMedian, X: Any, sample_weight: Any) -> dict[str, NDArray]:
     given = in_memory(X, "X")
     X = model._check_new_rows(given)
-    weights = check_weights(sample_weight, X.shape[0], given)
+    weights = check_weights(sample_weight, X.shape[0], given, model._metric)
     labels, paid = model._placed(X)
     labels, served = model._without_outliers(labels, paid, weights)
     require_served(paid, served, "Give it a sample_weight of 0 to leave it out of the report.")

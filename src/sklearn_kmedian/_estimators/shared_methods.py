@@ -41,13 +41,12 @@ def auto_or_exact(
     if not is_large(problem, len(start)):
         return search_then_branch(problem, rule, start, rng, control, exact=is_exact, tol=tol)
     if not is_exact:
-        best = solve_large(
+        return solve_large(
             problem, rule, start, rng, control, tol=AUTO_TOLERANCE, certify=certify
         )
-        return replace(best, converged=False)
     # The proof may never get far, so a good answer comes first.
     first = solve_large(problem, rule, start, rng, control, tol=AUTO_TOLERANCE)
-    best = replace(first, lower_bound=0.0, converged=False)
+    best = replace(first, lower_bound=0.0)
     if not control.expired():
         best = search_then_branch(
             problem, rule, first.centers, rng, control, exact=True, tol=tol

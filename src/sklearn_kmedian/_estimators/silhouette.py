@@ -158,9 +158,10 @@ class SilhouetteKMedian(BaseKMedian):
         problem = task.build_problem(least, check_init(self.init, most, task, name))
         most, cover = min(most, problem.n_candidates), None
         if most > (limit := most_silhouette_centers(problem.n_clients)):
+            names = "min_clusters and " * (least > limit) + "max_clusters"
             raise ValueError(
                 f"{most} centres for {problem.n_clients} rows are beyond the limit. Set "
-                f"max_clusters to at most {limit}, or use KMedian."
+                f"{names} to at most {limit}, or use KMedian."
             )
         start = initial_centers(self.init, most, task, may_sample=True)
         if problem.penalties is not None:
@@ -183,15 +184,14 @@ class SilhouetteKMedian(BaseKMedian):
 
     def _warn_about_result(self, task: Task) -> None:
         super()._warn_about_result(task)
-        n_rows, is_used = (
-            np.count_nonzero(task.weights),
-            np.isin(self.medoid_indices_, task.fixed),
-        )
+        is_used = np.isin(self.medoid_indices_, task.fixed)
         is_used[self.labels_[task.weights > 0]] = True
-        if self.inertia_ == 0 and self.min_clusters < self.n_clusters_ == n_rows:
+        if self.inertia_ == 0 and self.min_clusters < self.n_clusters_:
+            k = self.n_clusters_
+            rows = "rows" if k == np.count_nonzero(task.weights) else "distinct rows"
             message = (
-                f"Each of the {n_rows} rows is a centre, which always has a silhouette of 1. "
-                "Set max_clusters well below the number of rows."
+                f"Each of the {k} {rows} is a centre, which always has a silhouette of 1. Set "
+                f"max_clusters well below the number of {rows}."
             )
         elif self.inertia_ > 0 and not is_used.all():
             message = (

@@ -1,5 +1,6 @@
 """From whatever holds the user's numbers to an array, or an error with the way out."""
 
+from numbers import Real
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -51,6 +52,7 @@ def read_numbers(values: Any, name: str, advice: str, **rules: Any) -> Any:
             raise
         for column, cell in faults.items():
             refuse_geometry(cell, column)
+            refuse_vector(cell, name, column if column_labels(values) else None)
         column, cell = next(iter(faults.items()))
         listed = ", ".join(map(repr, list(faults)[:10])) + ", ..." * (len(faults) > 10)
         raise type(error)(
@@ -65,6 +67,20 @@ def refuse_geometry(cell: Any, column: Any) -> None:
             f"Column {column!r} holds geometries. For a GeoDataFrame of points, pass "
             "frame.geometry.get_coordinates(); for other shapes, take their centroid first."
         )
+
+
+def refuse_vector(cell: Any, name: str, column: Any) -> None:
+    """Refuse a cell that holds a whole vector. `column` is its label in a frame, or None."""
+    if not isinstance(cell, list | tuple | np.ndarray) or not len(cell):
+        return
+    if not isinstance(cell[0], Real):
+        return
+    cells = f"np.ravel({name})" if column is None else f"{name}[{column!r}].to_numpy()"
+    raise ValueError(
+        f"{name} holds a whole vector in each cell{'' if column is None else ' of a column'}. "
+        f"To cluster those vectors, pass np.stack({cells}); if their lengths differ, pass them "
+        "as a list, with a function as metric."
+    )
 
 
 def _cells_that_are_no_numbers(values: Any) -> dict:

@@ -59,9 +59,15 @@ def require_reachable(
     if isinstance(source, GraphSource):
         fault = (
             f"No path leads from node {cut_off[0]} to any candidate, so it is left unserved "
-            f"({len(cut_off)} such in all). Give those nodes a sample_weight of 0"
+            f"({len(cut_off)} such in all). Give those nodes a sample_weight of 0 and no "
+            "demand"
         )
-    message = f"{fault}, or use RobustKMedian with n_outliers for their weight of {weight:g}."
+    # An integer is an amount of weight, but a float is a share.
+    amount = int(weight) if weight % 1 == 0 else float(weight / weights.sum())
+    message = (
+        f"{fault}, or use RobustKMedian with n_outliers for their weight of {weight:g}, that "
+        f"is n_outliers={amount!r}."
+    )
     if not only_warn:
         raise ValueError(message)
     warnings.warn(message, UserWarning, stacklevel=2)

@@ -2,12 +2,19 @@
 
 import re
 import warnings
+from collections.abc import Collection
+from numbers import Real
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 from sklearn.utils.validation import validate_data
+
+#: Stands for the labels of a sparse matrix of costs or edges. It keeps none, but the functions
+#: in `tables` build it in the sorted order of the ids.
+SORTED_IDS = object()
 
 
 def column_labels(X: Any) -> list | None:
@@ -22,6 +29,24 @@ def row_labels(X: Any) -> Any:
     """Return the index of a pandas frame or series, or None."""
     is_pandas = nw.dependencies.is_pandas_dataframe(X) or nw.dependencies.is_pandas_series(X)
     return X.index if is_pandas else None
+
+
+def row_owners(X: Any, metric: Any) -> tuple[Any, str]:
+    """Return the labels of X's rows or None, and where the user finds them."""
+    if sparse.issparse(X) and metric in ("graph", "cost_matrix"):
+        return SORTED_IDS, "nodes" if metric == "graph" else "clients"
+    return row_labels(X), "X.index"
+
+
+def sorted_ids(ids: Collection) -> list:
+    try:
+        return sorted(ids)
+    except TypeError:  # kinds that cannot be compared go one after the other
+        return sorted(ids, key=lambda each: (type(each).__name__, _sort_key(each)))
+
+
+def _sort_key(value: Any) -> Any:
+    return value if isinstance(value, Real | str) else repr(value)
 
 
 def words_in(label: Any) -> set[str]:
@@ -55,6 +80,8 @@ def _are_ids_beside_numbers(ids: Any, numbers: Any) -> bool:
 def warn_if_reordered(values: Any, name: str, labels: Any, owners: str) -> None:
     """Warn if `values` has the labels of its `owners`, but in other places."""
     own = row_labels(values)
+    if own is not None and labels is SORTED_IDS:
+        return _warn_if_unsorted(own, name, owners)
     if own is None or labels is None or len(own) != len(labels):
         return
     if hasattr(labels, "equals") and own.equals(labels):
@@ -72,17 +99,38 @@ def warn_if_reordered(values: Any, name: str, labels: Any, owners: str) -> None:
     if not is_reordered and (_are_default(own) or _are_default(labels)):
         return
     known = set(labels)
+    advice = f"pass {advice}"
+    if not is_reordered or len(known) < len(labels):  # reindex would fail, or leave gaps
+        advice = f"list one value for each entry of {owners}"
     for mine, theirs in zip(own, labels, strict=True):
         if mine != theirs and mine in known:
             warnings.warn(
                 f"{name} has {'the same labels as' if is_reordered else 'labels of'} "
                 f"{owners}, but in another order: {mine!r} stands in the place of "
-                f"{theirs!r}. Values go by position. To go by label, pass "
-                f"{advice}; to keep the order, {name}.to_numpy().",
+                f"{theirs!r}. Values go by position. To go by label, {advice}; to keep the "
+                f"order, pass {name}.to_numpy().",
                 UserWarning,
                 stacklevel=2,
             )
             return
+
+
+def _warn_if_unsorted(index: Any, name: str, owners: str) -> None:
+    labels = index.tolist()
+    if not index.is_unique or labels == (in_order := sorted_ids(labels)):
+        return
+    mine, theirs = next(
+        pair for pair in zip(labels, in_order, strict=True) if pair[0] != pair[1]
+    )
+    builder = "graph_from_edges" if owners == "nodes" else "costs_from_pairs"
+    warnings.warn(
+        f"{name} has its labels in another order than the sorted {owners} of {builder}: "
+        f"{mine!r} stands in the place of {theirs!r}. Values go by position. To go by label, "
+        f"pass {name}.reindex(data.{owners}), where data is that function's result; to keep "
+        f"the order, pass {name}.to_numpy().",
+        UserWarning,
+        stacklevel=2,
+    )
 
 
 def check_columns(estimator: Any, X: Any, *, reset: bool, are_sites: bool = False) -> None:

@@ -3,6 +3,7 @@
 Numbers and times keep their size, categories become codes, and a gap becomes NaN.
 """
 
+import re
 import warnings
 from collections.abc import Collection, Mapping
 from numbers import Integral
@@ -13,7 +14,16 @@ from numpy.typing import NDArray
 
 from .._costs.checks import LARGEST
 from .parameters import check_amounts
-from .table_reading import CATEGORY, NUMBER, ORDERED, Column, Table
+from .table_reading import CATEGORY, DATE, NUMBER, ORDERED, Column, Table
+
+_WITH_COMMAS = "number with commas"
+#: How numbers and dates look when a file's reader has left them as text, and how gaps do.
+_WRITTEN = {
+    NUMBER: re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf)"),
+    _WITH_COMMAS: re.compile(r"[-+]?(\d+|\d{1,3}([.,]\d{3})+)([.,]\d+)?"),
+    DATE: re.compile(r"\d{4}-\d\d-\d\d([ t][\d:.+z-]+)?"),
+}
+_GAPS = {"", "?", "-", "na", "n/a", "nan", "none", "null"}
 
 
 def fit_encoding(
@@ -61,22 +71,36 @@ def _infer_kind(column: Column) -> str:
             f"{second!r}. Convert it to one kind, with None or NaN for gaps, or list it in "
             'metric_params["categorical"].'
         )
-    if column.cells.dtype.kind in "SU" and _reads_as_numbers(column.cells):
+    if CATEGORY in kinds and (meant := _meant_by_text(column)):
+        convert = "pandas.to_numeric" if meant == NUMBER else "pandas.to_datetime"
+        advice = f'Convert it, as {convert}(column, errors="coerce") does'
+        if column.cells.dtype != object:
+            advice = "Build the array with dtype=object"
+        if meant == _WITH_COMMAS:
+            advice = "Read the file with its decimal mark and thousands separator"
         warnings.warn(
-            f"Column {column.name!r} holds numbers as text, so only equality counts. Build "
-            'the array with dtype=object, or list the column in metric_params["categorical"].',
+            f"Column {column.name!r} holds {DATE if meant == DATE else NUMBER}s as text, so "
+            f"only equality counts. {advice}, or list the column in "
+            'metric_params["categorical"].',
             UserWarning,
             stacklevel=2,
         )
     return next(iter(kinds), CATEGORY)
 
 
-def _reads_as_numbers(cells: NDArray) -> bool:
-    try:
-        cells.astype(np.float64)
-    except ValueError:
-        return False
-    return True
+def _meant_by_text(column: Column) -> str | None:
+    """Return what a column of text stands for, if all its cells but gaps agree on it."""
+    matching, seen = _WRITTEN, set()
+    for cell in column.cells[~column.is_missing].tolist():
+        text = cell.decode("latin-1") if isinstance(cell, bytes) else cell
+        if not isinstance(text, str):
+            return None
+        if text not in seen and (word := text.strip().lower()) not in _GAPS:
+            seen.add(text)
+            matching = {kind: form for kind, form in matching.items() if form.fullmatch(word)}
+            if not matching:
+                return None
+    return next(iter(matching)) if seen else None
 
 
 def _categories(column: Column, at_sites: Column | None) -> list:

@@ -1,6 +1,8 @@
 """Tables with one pair or edge in each row, as files and their readers leave them."""
 
 import re
+import unicodedata
+import warnings
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,7 +15,7 @@ from numpy.typing import NDArray
 
 from .._costs.checks import LARGEST
 from .containers import check_container, in_memory
-from .frame_labels import column_labels
+from .frame_labels import column_labels, sorted_ids
 from .table_reading import DATE, DURATION, Column, read_table
 
 _WHOLE = re.compile("|0|-?[1-9][0-9]*")  # or blank
@@ -134,11 +136,8 @@ def _factorize(column: Column) -> tuple[NDArray, list]:
 def _sorted_ids(values: list) -> tuple[NDArray, NDArray]:
     """Return the distinct ids in order, and each value's place among them."""
     values = _in_one_spelling(values)
-    distinct = set(values)
-    try:
-        ids = sorted(distinct)
-    except TypeError:  # kinds that cannot be compared go one after the other
-        ids = sorted(distinct, key=lambda each: (type(each).__name__, _sort_key(each)))
+    ids = sorted_ids(set(values))
+    _warn_about_near_twins(ids)
     place_of = {each: place for place, each in enumerate(ids)}
     places = np.array([place_of[each] for each in values], np.intp)
     if all(isinstance(each, int | float) and abs(each) < 2**63 for each in ids):
@@ -148,8 +147,28 @@ def _sorted_ids(values: list) -> tuple[NDArray, NDArray]:
     return np.fromiter(ids, object, len(ids)), places
 
 
-def _sort_key(value: Any) -> Any:
-    return value if isinstance(value, Real | str) else repr(value)
+def _warn_about_near_twins(ids: list) -> None:
+    """Warn of ids that differ only in case, Unicode form, spacing or invisible marks."""
+    groups: dict[str, list[str]] = {}
+    for text in (each for each in ids if isinstance(each, str)):
+        key = text
+        if not text.isascii():
+            letters = unicodedata.normalize("NFKD", text)
+            key = "".join(each for each in letters if unicodedata.category(each) != "Cf")
+        groups.setdefault(" ".join(key.casefold().split()), []).append(text)
+    if not (twins := [group for group in groups.values() if len(group) > 1]):
+        return
+
+    def named(text: str) -> str:  # two Unicode forms print alike
+        return repr(text) if text.isascii() else f"{text!r} ({text!a})"
+
+    listed = "; ".join(" and ".join(map(named, group[:4])) for group in twins[:5])
+    warnings.warn(
+        f"Some ids differ only in case, spacing or Unicode form, and count as different ones: "
+        f"{listed} ({len(twins)} such in all). If they are the same, give them one spelling.",
+        UserWarning,
+        stacklevel=2,
+    )
 
 
 def _in_one_spelling(values: list) -> list:
@@ -174,10 +193,11 @@ def _in_one_spelling(values: list) -> list:
 
 
 def _read_amounts(column: Column) -> NDArray:
-    if column.kinds().keys() & {DATE, DURATION} or column.cells.dtype == bool:
+    if (kinds := column.kinds().keys()) & {DATE, DURATION} or column.cells.dtype == bool:
+        advice = "Subtract the time of departure first. " * (DATE in kinds)
         raise ValueError(
-            f"Column {column.name!r} must hold numbers, but holds {column.cells[0]!r}. Turn "
-            "durations into numbers with .dt.total_seconds()."
+            f"Column {column.name!r} must hold numbers, but holds {column.cells[0]!r}. {advice}"
+            "Turn durations into numbers with .dt.total_seconds()."
         )
     amounts, rows = np.full(len(column.cells), np.nan), np.flatnonzero(~column.is_missing)
     try:

@@ -1,5 +1,6 @@
 """Checks on X where it is a matrix of costs."""
 
+import math
 import warnings
 from typing import Any
 
@@ -14,6 +15,12 @@ from .._costs.stored_pairs import PairSource
 from .containers import FLOATS, read_numbers
 from .frame_labels import check_columns, column_labels, match_columns_to_rows
 from .id_columns import FROM_PAIRS, warn_about_ids
+from .lookalikes import (
+    NEIGHBOUR_ADVICE,
+    holds_similarities,
+    similarity_advice,
+    warn_about_square_costs,
+)
 from .sparse_costs import check_graph, check_pairs
 
 Stored = MatrixSource | PairSource | GraphSource
@@ -36,6 +43,8 @@ def check_matrix(
     if metric == "graph" or (metric == "cost_matrix" and sparse.issparse(X)):
         pairs = check_graph(X, reset=reset) if metric == "graph" else check_pairs(X, metric)
         check_columns(estimator, pairs, reset=reset, are_sites=True)
+        if reset:
+            warn_about_square_costs(pairs, metric)
         return pairs, pairs.nnz < pairs.shape[0] * pairs.shape[1]
     matrix = _read_matrix(X, metric, reset)
     is_square = matrix.shape[0] == matrix.shape[1]
@@ -57,25 +66,70 @@ def check_matrix(
     check_columns(estimator, named, reset=reset, are_sites=True)
     if reset and metric == "precomputed":
         _check_square(matrix)
+    elif reset:
+        warn_about_square_costs(matrix, metric)
     return matrix, has_infinite
 
 
 def _read_matrix(X: Any, metric: str, reset: bool) -> NDArray:
     if sparse.issparse(X):
+        advice = NEIGHBOUR_ADVICE
+        if X.ndim == 2 and holds_similarities(X.tocsr()):
+            advice = f"X looks like similarities, so first {similarity_advice(X)}. {advice}"
         raise TypeError(
-            f"metric={metric!r} needs every distance, so it takes no sparse matrix: "
-            "missing entries would be read as 0. Pass a dense array. If they are pairs "
-            'that cannot be used, use metric="cost_matrix"; if X holds the edges of a '
-            'network, metric="graph".'
+            f"metric={metric!r} needs every distance, so it takes no sparse matrix: missing "
+            f"entries would be read as 0. If they are 0, pass X.toarray(). {advice}"
+        )
+    if reset and _is_ragged_triangle(X):
+        raise ValueError(
+            f"metric={metric!r} needs a 2-D matrix, but the rows of X form a triangle. Pass "
+            f"X = np.concatenate(X), and then {_unfolding(np.concatenate(X), len(X[0]) < 2)}."
         )
     advice = f"Ids belong in the index: use set_index. Is this a list of pairs? {FROM_PAIRS}"
     matrix = read_numbers(X, "X", advice, dtype=FLOATS, ensure_2d=not reset)
-    if matrix.ndim != 2:
-        raise ValueError(
-            f"metric={metric!r} needs a 2-D matrix; got a 1-D array. Expand a condensed "
-            "distance vector with scipy.spatial.distance.squareform."
-        )
+    is_line = metric == "precomputed" and matrix.size == max(matrix.shape) > 1
+    if matrix.ndim != 2 or (reset and is_line and _side_of_triangle(matrix.size)):
+        raise ValueError(_describe_flat(matrix.ravel(), metric))
     return np.require(matrix, requirements="A")
+
+
+def _is_ragged_triangle(X: Any) -> bool:
+    if not isinstance(X, list | tuple) or len(X) < 2:
+        return False
+    if not all(isinstance(row, list | tuple) or np.ndim(row) == 1 for row in X):
+        return False
+    lengths = [len(row) for row in X]
+    return set(np.diff(lengths).tolist()) in ({1}, {-1}) and min(lengths) < 2
+
+
+def _side_of_triangle(size: int) -> int:
+    """Return the n for which n rows have `size` pairs, or 0."""
+    n = (1 + math.isqrt(1 + 8 * size)) // 2
+    return n if n * (n - 1) == 2 * size else 0
+
+
+def _describe_flat(values: NDArray, metric: str) -> str:
+    fault = f"metric={metric!r} needs a 2-D matrix; got a flat list of {len(values)} values."
+    if not _side_of_triangle(len(values)):
+        return f"{fault} No triangle has so many. Give X a row for each sample."
+    return (
+        f"{fault} Its order matters, and a wrong guess gives no error. For the upper triangle "
+        f"row by row, as SciPy's pdist and R's dist give it, {_unfolding(values, False)}. For "
+        "the lower triangle row by row, as RDKit and Pycluster give it, "
+        f"{_unfolding(values, True)}."
+    )
+
+
+def _unfolding(values: NDArray, is_lower: bool) -> str:
+    """Return the code that turns a flat triangle into a matrix."""
+    n, offset = _side_of_triangle(len(values)), 1
+    ends = np.cumsum(np.arange(1, n))  # of the rows of a lower triangle
+    if not values[ends - 1 if is_lower else len(values) - ends].any():
+        n, offset = n - 1, 0  # it includes the diagonal
+    if offset and not is_lower:
+        return "run X = scipy.spatial.distance.squareform(np.ravel(X))"
+    places = f"tril_indices({n}, {-offset})" if is_lower else f"triu_indices({n})"
+    return f"run D = np.zeros(({n}, {n})); D[np.{places}] = np.ravel(X); X = D + D.T"
 
 
 def _check_square(matrix: NDArray) -> None:

@@ -10,7 +10,7 @@ from sklearn.utils import assert_all_finite, check_random_state
 
 from .._costs.checks import LARGEST
 from .containers import as_vector, check_container, in_memory, read_numbers
-from .frame_labels import row_labels, warn_if_reordered
+from .frame_labels import row_owners, warn_if_reordered
 
 _WEIGHTLESS = (
     "has weight zero and so cannot be a centre; give it a weight, or pass the sites as "
@@ -118,19 +118,20 @@ def check_amounts(
     return amounts
 
 
-def check_row_amounts(values: Any, name: str, n_rows: int, X: Any) -> NDArray:
+def check_row_amounts(values: Any, name: str, n_rows: int, X: Any, metric: Any) -> NDArray:
     """Return an amount for each row. X is the user's, whose labels are compared."""
-    values = in_memory(values, name)
-    amounts = check_amounts(values, name, n_rows, "row")
-    warn_if_reordered(values, name, row_labels(X), "X.index")
+    loaded = in_memory(values, name)
+    amounts = check_amounts(loaded, name, n_rows, "row")
+    spelled = name if loaded is values else f"{name}.compute()"
+    warn_if_reordered(loaded, spelled, *row_owners(X, metric))
     return amounts
 
 
-def check_weights(sample_weight: Any, n_rows: int, X: Any) -> NDArray:
+def check_weights(sample_weight: Any, n_rows: int, X: Any, metric: Any = None) -> NDArray:
     """Return a weight for each row of the user's X."""
     if sample_weight is None:
         return np.ones(n_rows)
-    weights = check_row_amounts(sample_weight, "sample_weight", n_rows, X)
+    weights = check_row_amounts(sample_weight, "sample_weight", n_rows, X, metric)
     if not weights.any():
         raise ValueError("Every sample_weight is zero; at least one must be positive.")
     if weights[weights > 0].min() < 1 / LARGEST:

@@ -1,8 +1,7 @@
 """Checks on X and on the candidates, where they are points or arbitrary objects."""
 
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from difflib import get_close_matches
 from functools import partial
 from typing import Any
 
@@ -13,16 +12,15 @@ from scipy import sparse
 from sklearn.utils import assert_all_finite
 
 from .._costs.checks import check_coordinates
-from .._costs.metric import Metric
-from .._costs.metric_calls import call_metric
+from .._costs.metric import POINT_METRICS, Metric
 from .._costs.overlaps import BOOLEAN_FORMULAS
-from .._costs.source import evenly_spaced
 from .containers import FLOATS, check_container, has_coordinates, in_memory, read_numbers
 from .frame_labels import check_columns, column_labels, compare_columns, words_in
-from .table_reading import read_table
+from .lookalikes import warn_if_distances
+from .objects import TABLE_ROWS, as_objects, form_of, in_form, warn_if_wrapped
+from .table_reading import read_mixed_table
 
 MATRIX_METRICS = ("precomputed", "cost_matrix", "graph")
-_N_PROBED = 8  # rows on which a function is tried out
 
 
 def is_matrix_metric(metric: Any) -> bool:
@@ -32,6 +30,14 @@ def is_matrix_metric(metric: Any) -> bool:
 def check_metric(metric: Any, params: Any, candidates: Any) -> None:
     if not callable(metric) and not isinstance(metric, str):
         raise ValueError(f"metric must be a name or a function; got {metric!r}.")
+    if isinstance(metric, str) and metric not in (names := (*MATRIX_METRICS, *POINT_METRICS)):
+        guesses = get_close_matches(metric.lower(), names, 1)
+        raise ValueError(
+            f"metric={metric!r} is unknown. "
+            + "".join(f"Did you mean {guess!r}? " for guess in guesses)
+            + f"The names are {', '.join(sorted(names))}. For any other distance, pass a "
+            "function of two items as metric."
+        )
     if params is not None and not isinstance(params, dict):
         raise ValueError(f"metric_params must be a dict or None; got {params!r}.")
     if metric == "graph":
@@ -50,7 +56,7 @@ def check_metric(metric: Any, params: Any, candidates: Any) -> None:
 def check_points(estimator: Any, X: Any, metric: Metric, *, reset: bool) -> Any:
     """Return X as a 2-D array, a CSR matrix, a callable's objects, or Gower's Table."""
     if metric == "gower":
-        table = read_table(X, "X")
+        table = read_mixed_table(X, "X")
         named = table.whole if isinstance(table.whole, np.ndarray) else X
         check_columns(estimator, named, reset=reset)
         return table
@@ -59,9 +65,18 @@ def check_points(estimator: Any, X: Any, metric: Metric, *, reset: bool) -> Any:
     if is_frame:  # wrong columns explain any other fault
         check_columns(estimator, X, reset=reset)
     points = read_points(X, "X", metric, estimator.metric_params)
+    has_columns = not callable(metric) or has_coordinates(points)
+    if callable(metric) and reset:
+        estimator._item_form = form_of(X, points)
+    elif callable(metric):
+        # Sequences that came in a list may have been of equal length by chance.
+        has_columns &= estimator._item_form in (None, TABLE_ROWS)
+        points = in_form(points, estimator._item_form)
+    elif reset and estimator.candidates is None and metric not in BOOLEAN_FORMULAS:
+        warn_if_distances(points, metric)
     if is_frame:
         return points
-    if not callable(metric) or has_coordinates(points):
+    if has_columns:
         check_columns(estimator, points, reset=reset)
     elif reset:
         for name in ("n_features_in_", "feature_names_in_", "_column_keys"):
@@ -88,11 +103,12 @@ def check_candidates(candidates: Any, X: Any, metric: Metric, params: dict | Non
 def read_points(X: Any, name: str, metric: Metric, params: dict | None = None) -> Any:
     X = in_memory(X, name)
     if metric == "gower":
-        return read_table(X, name)
+        return read_mixed_table(X, name)
     dtypes: Any = [*FLOATS, bool, np.uint8] if metric in BOOLEAN_FORMULAS else FLOATS
     if callable(metric):
         check_container(X, name)
-        if (items := _as_objects(X, partial(metric, **params or {}))) is not None:
+        if (items := as_objects(X, partial(metric, **params or {}))) is not None:
+            warn_if_wrapped(items, name)
             return items
         dtypes = None  # the function decides what values mean
     if metric == "haversine":
@@ -157,68 +173,3 @@ def _warn_about_times(X: Any, name: str) -> None:
                 UserWarning,
                 stacklevel=2,
             )
-
-
-def warn_if_similarity(metric: Any, params: dict, items: Any, may_fail: bool) -> None:
-    """Warn if a function puts items farther from themselves than from each other.
-
-    With `may_fail`, the function need not accept the items on both sides.
-    """
-    some = items[evenly_spaced(items.shape[0], _N_PROBED)]
-    try:
-        values = call_metric(metric, params, None, some, some)
-    except Exception:
-        if may_fail:
-            return
-        raise
-    if len(values) < 2 or not np.isfinite(values).all():
-        return
-    others = values[~np.eye(len(values), dtype=bool)]
-    own = np.median(values.diagonal())
-    if own > others.mean() + 1e-6 * max(own, 1):  # beyond any rounding error
-        warnings.warn(
-            "The metric gives more for a row and itself than for two different rows. It "
-            "should return distances, not similarities; try 1 - similarity.",
-            UserWarning,
-            stacklevel=2,
-        )
-
-
-def _as_objects(X: Any, metric: Callable) -> NDArray | None:
-    """Return one object per sample, or None if X is a plain table of numbers."""
-    if sparse.issparse(X):
-        return None
-    if isinstance(X, str | bytes | dict | set) or not hasattr(X, "__len__"):
-        raise ValueError(f"Expected a sequence of samples; got {type(X).__name__}.")
-    if not len(X):
-        raise ValueError("Found 0 samples, while at least 1 is required.")
-    if hasattr(X, "to_numpy"):
-        X = X.to_numpy()
-    elif column_labels(X) is not None:
-        X = np.asarray(X)
-    if isinstance(X, np.ndarray):
-        return None if has_coordinates(X) else X
-    # NumPy would also take apart anything else that has a length and can be indexed.
-    if hasattr(X, "__array__") or all(map(_is_array_like, X)):
-        with suppress(ValueError):  # ragged
-            table = np.asarray(X)
-            if has_coordinates(table) and not _needs_its_type(
-                next(iter(X)), table[0].copy(), metric
-            ):
-                return None
-    return np.fromiter(X, object, len(X))
-
-
-def _is_array_like(row: Any) -> bool:
-    return isinstance(row, Sequence) or hasattr(row, "__array__")
-
-
-def _needs_its_type(row: Any, numbers: NDArray, metric: Callable) -> bool:
-    """Return whether the function refuses a row, such as a named tuple, as an array."""
-    if type(row) in (list, tuple) or hasattr(row, "__array__"):
-        return False
-    try:
-        metric(numbers, numbers)
-    except Exception as error:  # other errors may come from a row on the centre's side
-        return isinstance(error, AttributeError | TypeError | AssertionError)
-    return False

@@ -17,9 +17,11 @@ _ROUNDING = 1e-10  # the share of a load by which sums of fractions may be off
 IMPOSSIBLE = "The size limits cannot be met"
 
 
-def check_demand(demand: Any, weights: NDArray, X: Any) -> NDArray:
+def check_demand(demand: Any, weights: NDArray, X: Any, metric: Any) -> NDArray:
     """Return a demand for each row of the user's X; by default its weight."""
-    return weights if demand is None else check_row_amounts(demand, "demand", len(weights), X)
+    if demand is None:
+        return weights
+    return check_row_amounts(demand, "demand", len(weights), X, metric)
 
 
 def check_sizes(task: Task, size_min: Any, size_max: Any) -> tuple[NDArray, NDArray]:
@@ -86,27 +88,32 @@ def require_room(
     lows = np.append(limits.low[fixed], np.sort(limits.low[free]))[:k]
     slack = limits.slack * len(highs)
     note = f" (whole demands add up to multiples of {unit:g})" if unit != 1 else ""
+    # Only the remedies that can help are offered.
+    can_add, is_short = len(highs) < len(limits.high), highs.sum() + slack < total
     is_too_large = limits.demands.max() > highs.max() + limits.slack
     if is_too_large and not limits.is_split and highs.any():
         client = np.argmax(limits.demands)
         raise ValueError(
             f"{IMPOSSIBLE}: row {ids[client]} has a demand of "
             f"{unit * limits.demands[client]:g}, but no centre can hold more than "
-            f"{unit * highs.max():g}{note}. Raise size_max, or use split=True."
+            f"{unit * highs.max():g}{note}. "
+            + ("Raise size_max." if is_short else "Raise size_max, or use split=True.")
         )
-    if highs.sum() + slack < total:
+    if is_short:
         raise ValueError(
             f"{IMPOSSIBLE}: the total demand is {unit * total:.10g}, but {len(highs)} centres "
-            f"hold at most {unit * highs.sum():.10g}{note}. Raise size_max, or allow more "
-            "centres."
+            f"hold at most {unit * highs.sum():.10g}{note}. "
+            + ("Raise size_max, or allow more centres." if can_add else "Raise size_max.")
         )
     # With a free number, as few as can hold the demand.
     count = k or max(len(fixed), 1 + int(np.searchsorted(np.cumsum(highs), total - slack)))
     if lows[:count].sum() > total + slack:
+        can_drop = k is not None and k > max(len(fixed), 1)
         raise ValueError(
             f"{IMPOSSIBLE}: {count} centres{'' if k else ', the fewest that will do,'} need at "
             f"least {unit * lows[:count].sum():.10g}{note}, but the total demand is "
-            f"{unit * total:.10g}. Lower size_min, or allow fewer centres."
+            f"{unit * total:.10g}. "
+            + ("Lower size_min, or allow fewer centres." if can_drop else "Lower size_min.")
         )
     if not limits.is_flow:
         _require_room_for_the_large(np.sort(limits.demands), highs + limits.slack, unit)

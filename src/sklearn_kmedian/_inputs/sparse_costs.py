@@ -1,6 +1,7 @@
 """Checks on X where it is a sparse matrix of allowed pairs, or of a graph's edges."""
 
 import warnings
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,9 @@ def check_pairs(X: Any, metric: str) -> Any:
         is_bad = ~((pairs.data >= 0) & (pairs.data <= LARGEST)) & (pairs.data != np.inf)
         if is_bad.any():
             place = int(np.argmax(is_bad))
-            raise ValueError(_describe(pairs.data[place], _locate(pairs, place, metric)))
+            raise ValueError(
+                _describe(pairs.data[place], _locate(pairs, place, metric), metric)
+            )
         is_kept = pairs.data < np.inf
         starts = np.append(0, np.cumsum(is_kept))[pairs.indptr].astype(np.int32)
         entries = pairs.data[is_kept], pairs.indices[is_kept], starts
@@ -53,7 +56,7 @@ def _as_csr(X: Any, metric: str) -> Any:
     if is_padded or (X.format == "dia" and pairs.nnz != X.nnz):
         raise ValueError(
             f"X is a sparse matrix in the format {X.format!r}, which does not tell a cost of 0 "
-            "from a missing entry. If its zeros are missing entries, pass X = X.tocsr() after "
+            "from a missing entry. If its zeros are missing entries, run X = X.tocsr(); "
             "X.eliminate_zeros(); if not, build it as COO or CSR."
         )
     if pairs.nnz != X.nnz:
@@ -80,11 +83,13 @@ def _locate(pairs: Any, place: int, metric: str) -> str:
     return _name(row, pairs.indices[place], metric)
 
 
-def _describe(value: float, where: str) -> str:
+def _describe(value: float, where: str, metric: str) -> str:
     leave = "To forbid it, leave it out or store inf."
     if np.isnan(value):
         return f"Found NaN in X for {where}. {leave}"
     if value < 0:
+        if metric == "cost_matrix":  # on a graph, a shift would add more to the longer paths
+            leave += " If it is a true cost, run X = X.tocsr(); X.data -= X.data.min()."
         return f"Negative values in data: found {value:g} in X for {where}. {leave}"
     return f"Found {value:g} in X for {where}, but the limit is {LARGEST:g}. {leave}"
 
@@ -93,19 +98,44 @@ def check_graph(X: Any, *, reset: bool) -> Any:
     if not sparse.issparse(X):
         raise TypeError(
             f'metric="graph" needs a SciPy sparse matrix of edges; got a {type(X).__name__}. '
-            "Turn a table of edges into one with sklearn_kmedian.tables.graph_from_edges, a "
-            "NetworkX graph with to_scipy_sparse_array, or an array in which 0 means no edge "
-            "with scipy.sparse.csr_array."
+            + _conversion_of(X)
         )
     graph = check_pairs(X, "graph")
     if graph.shape[0] != graph.shape[1]:
         raise ValueError(
             f'metric="graph" needs a square matrix, with a row and a column for each node; '
-            f'got shape {graph.shape}. For costs from clients to sites, use "cost_matrix".'
+            f"got shape {graph.shape}. Cross-validation, as in GridSearchCV, drops rows and so "
+            "breaks a graph. To compare k on one, use kmedian_path or SilhouetteKMedian, or "
+            "give the search cv=[(nodes, nodes)] with nodes = np.arange(X.shape[0]) and "
+            "scoring=medoid_silhouette_scorer. If X holds no edges, but costs from clients to "
+            'sites, use "cost_matrix".'
         )
     if reset:
         _warn_if_one_way(graph)
     return graph
+
+
+def _conversion_of(X: Any) -> str:
+    """Return how to turn what the user holds into a sparse matrix of edges."""
+    if not hasattr(X, "is_multigraph"):
+        return (
+            "Turn a table of edges into one with sklearn_kmedian.tables.graph_from_edges, or "
+            "an array in which 0 means no edge with scipy.sparse.csr_array."
+        )
+    # NetworkX's own conversion adds up parallel edges, and counts hops without a "weight".
+    attributes: Any = next(iter(X.edges(data=True)), [{}])[-1]
+    names = [name for name, value in attributes.items() if isinstance(value, Real)]
+    table, length = "networkx.to_pandas_edgelist(X)", "NAME"
+    note = f", where NAME is the one of {names} that holds the lengths"
+    if not names:
+        table, length, note = f"{table}.assign(hops=1)", "'hops'", ", which counts the edges"
+    elif len(names) == 1:
+        length, note = repr(names[0]), ""
+    return (
+        f"For a NetworkX graph, pass sklearn_kmedian.tables.graph_from_edges({table}, "
+        f'source="source", target="target", length={length}, directed={X.is_directed()}).graph'
+        f"{note}. The same result's nodes gives the order of the rows."
+    )
 
 
 def _warn_if_one_way(graph: Any) -> None:

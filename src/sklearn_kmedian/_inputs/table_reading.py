@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .containers import check_container, refuse_geometry
+from .containers import check_container, refuse_geometry, refuse_vector
 
 NUMBER, DATE, DURATION, ORDERED, CATEGORY = (
     "number",
@@ -80,7 +80,11 @@ class Table:
         if isinstance(self.whole, np.ndarray):
             return self.whole[places]
         out = np.empty((len(places), len(self.columns)), object)
-        for at, series in enumerate(self.whole[places].iter_columns()):
+        for at, series in enumerate(self.whole.iter_columns()):
+            if self.columns[at].cells.dtype == object:  # Arrow cannot pick rows of every type
+                out[:, at] = self.columns[at].cells[places]
+                continue
+            series = series[places]
             # Python's times, which other libraries than pandas give, have no nanoseconds.
             is_fine = getattr(series.dtype, "time_unit", None) == "ns"
             is_cut = is_fine and not series.implementation.is_pandas_like()
@@ -113,6 +117,22 @@ def read_table(X: Any, name: str) -> Table:
     return Table([_frame_column(series) for series in whole.iter_columns()], whole)
 
 
+def read_mixed_table(X: Any, name: str) -> Table:
+    """Do `read_table` for Gower's distance, which takes one value in each cell."""
+    if getattr(X, "ndim", None) == 1 and len(X):
+        refuse_vector(next(iter(X)), name, None)
+    table = read_table(X, name)
+    for column in table.columns:
+        cells = column.cells[~column.is_missing]
+        # Tuples can be categories, and lists of several lengths are no vectors.
+        is_listed = len(cells) and isinstance(cell := cells[0], list | np.ndarray)
+        if is_listed and all(np.shape(each) == (len(cell),) for each in cells[:100]):
+            refuse_vector(
+                cell, name, None if isinstance(table.whole, np.ndarray) else column.name
+            )
+    return table
+
+
 def _column(name: Any, cells: NDArray, *declared: Any) -> Column:
     if cells.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: column {name!r}.")
@@ -131,9 +151,31 @@ def _frame_column(series: Any) -> Column:
     if is_plain or (fits_numpy and not series.null_count()):
         return _column(series.name, series.to_numpy())
     cells = np.fromiter(series.to_list(), object, len(series))
-    if dtype == nw.Enum:
-        return _column(series.name, cells, ORDERED, tuple(map(_label_of, dtype.categories)))
+    levels = dtype.categories if dtype == nw.Enum else _arrow_levels(series)
+    if levels is not None:
+        return _column(series.name, cells, ORDERED, tuple(map(_label_of, levels)))
     return _column(series.name, cells, CATEGORY if dtype == nw.Categorical else None)
+
+
+def _arrow_levels(series: Any) -> list | None:
+    """Return the values of an ordered Arrow dictionary, which narwhals calls unordered."""
+    native = series.to_native()
+    kind = getattr(getattr(native, "dtype", None), "pyarrow_dtype", None)
+    if kind is not None:
+        native = native.array.__arrow_array__()
+    elif series.implementation.is_pyarrow():
+        kind = native.type
+    if not getattr(kind, "ordered", False):
+        return None
+    # Each chunk has its own dictionary, which may lack the values that it does not use.
+    orders = {tuple(chunk.dictionary.to_pylist()) for chunk in native.chunks}
+    levels = max(map(list, orders), key=list.__len__)
+    if any([each for each in levels if each in own] != list(own) for own in orders):
+        raise ValueError(
+            f"The chunks of column {series.name!r} order its categories differently. Give them "
+            "all one dictionary."
+        )
+    return levels
 
 
 def _is_missing(cell: Any) -> bool:

@@ -142,7 +142,9 @@ cdef class LimitedRelaxation(Relaxation):
             elif profit > 0:
                 items[n_items] = Weighted(profit / demand, demand)
                 n_items, wanted, total = n_items + 1, wanted + demand, total + profit
-        cdef double rate = 0, room = self.high[site] - given, lack = self.low[site] - given
+        # Rounding can leave the room a hair below 0, which even no clients would exceed.
+        cdef double room = max(self.high[site] - given, 0)
+        cdef double rate = 0, lack = self.low[site] - given
         if wanted > room:
             rate = upper_quantile(items, n_items, room)
             total = self.share_out(site, prices, rate, room)
@@ -173,7 +175,8 @@ cdef class LimitedRelaxation(Relaxation):
     ) noexcept nogil:
         """Give `amount` to those who pay `rate` or more, and return what they pay."""
         cdef Py_ssize_t at, client, last = -1
-        cdef double own_rate, demand, gain = rate * amount
+        # A negative rate may dwarf all the profits, so only the remainder counts at it.
+        cdef double own_rate, demand, rent = max(rate, 0), gain = rent * amount
         for at in range(self.starts[site], self.starts[site + 1]):
             client = self.clients[at]
             demand = self.demands[client]
@@ -181,9 +184,10 @@ cdef class LimitedRelaxation(Relaxation):
                 own_rate = (prices[client] - self.costs[at]) / demand
                 self.shares[at] = own_rate > rate
                 if own_rate > rate:
-                    gain, amount = gain + (own_rate - rate) * demand, amount - demand
+                    gain, amount = gain + (own_rate - rent) * demand, amount - demand
                 elif own_rate == rate:
                     self.shares[at], last = -1, at
+        gain += (rate - rent) * amount
         for at in range(self.starts[site], last + 1):
             if self.shares[at] < 0:
                 demand = self.demands[self.clients[at]]

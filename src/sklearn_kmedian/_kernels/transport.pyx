@@ -106,7 +106,7 @@ cdef class Transport:
         return np.asarray(loads)
 
     def solve(self, check):
-        """Return the flow on each arc, and the centres' prices. `check` may raise."""
+        """Return the flow on each arc, and the prices, the sink's last. `check` may raise."""
         cdef int32_t node, end
         with nogil:
             for node in range(self.sink + 1):
@@ -116,8 +116,7 @@ cdef class Transport:
                         break
                     self.augment(node, end)
                     should_stop(&self.work, check)
-        prices = np.asarray(self.prices)
-        return np.asarray(self.flows), prices[:self.sink] - prices[self.sink]
+        return np.asarray(self.flows), np.asarray(self.prices)
 
     cdef int send(self, int32_t arc, double amount) except -1 nogil:
         """Add flow to an arc; if it had none, its client can now be moved from there."""

@@ -39,8 +39,12 @@ class LimitedModel:
         n, m, size = problem.n_clients, problem.n_candidates, lists.n_pairs
         self._model = model = Model(control)
         clients, sites = lists.clients, lists.owners
-        costs = np.append(rule.opening_costs(m), problem.weights[clients] * lists.costs)
-        self._unit = power_of_two_below(cutoff / n / 8) if cutoff else 1.0
+        # The solver's tolerances are to apply to the part of the cost that a choice can change.
+        least = problem.least_costs
+        self._floor, beyond = problem.total(least), lists.costs - least[clients]
+        costs = np.append(rule.opening_costs(m), problem.weights[clients] * beyond)
+        span = 0.0 if cutoff is None else cutoff - self._floor
+        self._unit = power_of_two_below(span / n / 8) if span > 0 else 1.0
         costs = np.minimum(costs / self._unit, 1e9) * (cutoff is not None)
         model.add_columns(costs, np.isin(np.arange(m + size), problem.fixed), 1)
 
@@ -65,8 +69,8 @@ class LimitedModel:
             model.add_rows(np.append(limit.coefficients, np.zeros(size))[None], *limit[1:])
         model.make_integer(np.arange(m if limits.is_flow else m + size))
         if cutoff is not None:
-            model.cut_off(cutoff / self._unit)
-        #: No solution on these pairs costs less, or it is infinite if there is none.
+            model.cut_off(span / self._unit)
+        #: No solution on these pairs costs less, within HiGHS's tolerances; inf if none exists.
         self.bound = -np.inf
 
     def solve(
@@ -80,8 +84,7 @@ class LimitedModel:
         except Infeasible:
             self.bound = np.inf
             return None
-        # HiGHS proves its bound only up to its tolerances.
-        self.bound = (model.integer_bound - 1e-10 * problem.n_clients) * self._unit
+        self.bound = self._floor + model.integer_bound * self._unit
         values, m = model.values, problem.n_candidates
         if values is None:
             return None

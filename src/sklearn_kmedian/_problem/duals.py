@@ -5,6 +5,7 @@ would save there on their prices. The sum of the prices, less the greatest gain 
 an allowed set of centres collects, is at most the optimum, whatever the prices are.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -13,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels.knapsack import LimitedRelaxation
+from .allocation import Allocation
 from .control import Control
 from .grains import grain
 from .problem import Problem, no_indices
@@ -20,6 +22,9 @@ from .rules import Cardinality, Rule
 
 #: An answer within this share of the bound counts as proven optimal.
 PROOF_TOLERANCE = 1e-9
+#: Whole numbers are proven to the last unit while their total times the rows is below this.
+_WHOLE_PROOFS = 1e12
+_EPSILON = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
@@ -87,7 +92,7 @@ def priced(
     bound = problem.total(prices) - float(np.sum(opening * values))
     size = np.sum(problem.weights * np.abs(prices))
     size += np.sum(opening * (np.abs(gains) + opening_costs))
-    error = _rounding_share(problem) * float(size)
+    error = _rounding_share(problem.n_clients) * float(size)
     return Pricing(bound - error, prices, values, opening)
 
 
@@ -147,9 +152,62 @@ def limited_gains(problem: Problem, prices: NDArray, control: Control | None) ->
     return np.concatenate(parts)
 
 
-def _rounding_share(problem: Problem) -> float:
+def assignment_bound(problem: Problem, rule: Rule, found: Allocation) -> float:
+    """Return a cost that no assignment within the limits to `found`'s centres can beat.
+
+    Each centre charges its price p for a unit of demand, and each client goes where its cost
+    plus that charge is least. Within the limits a centre takes in at most p times its maximum
+    load, or times its minimum if p is negative. So what the clients pay, less those amounts,
+    is a bound for any prices. It meets the cost if they are the duals of a cheapest flow.
+    """
+    limits, weights, centers = problem.size_limits, problem.weights, found.centers
+    prices, demands, usage = found.prices, limits.demands, found.usage
+    costs, charges = np.zeros(problem.n_clients), np.full(problem.n_clients, np.inf)
+
+    def take_cheaper(clients: NDArray, places: NDArray, pair_costs: NDArray) -> None:
+        new_costs, new_charges = (
+            weights[clients] * pair_costs,
+            demands[clients] * prices[places],
+        )
+        totals, least = new_costs + new_charges, costs + charges
+        np.minimum.at(least, clients, totals)
+        best = np.flatnonzero(totals == least[clients])
+        costs[clients[best]], charges[clients[best]] = new_costs[best], new_charges[best]
+
+    take_cheaper(usage.clients, np.searchsorted(centers, usage.candidates), usage.costs)
+    # A pair beyond these radii is dearer than the one in use, even at the lowest price.
+    radii = (costs + charges - demands * prices.min()) / weights
+    radii += 16 * _EPSILON * (costs + demands * np.abs(prices).max()) / weights
+    for lists in problem.neighbors_in_parts(radii, centers):
+        places = np.searchsorted(centers, lists.candidates)[lists.owners]
+        take_cheaper(lists.clients, places, lists.costs)
+    if len(owners := np.flatnonzero(limits.own[centers] >= 0)):
+        own = limits.own[centers[owners]]
+        costs[own] = weights[own] * problem.source.paired(own, centers[owners])
+        charges[own] = demands[own] * prices[owners]
+    most = np.minimum(limits.high[centers], math.fsum(demands))
+    income = prices * np.where(prices > 0, most, limits.low[centers])
+    spent = rule.opening_costs(problem.n_candidates)[centers]
+    terms = np.concatenate([costs, charges, -income, spent])
+    # The sum is exact, so only the rounding of each term counts.
+    return math.fsum(terms) - 4 * _EPSILON * float(np.abs(terms).sum())
+
+
+def proves_optimal(cost: float, bound: float, n_rows: int) -> bool:
+    """Return whether a bound, which may be NaN, closes the gap to a cost over so many rows."""
+    if cost % 1 == bound % 1 == 0 and cost * n_rows < _WHOLE_PROOFS:
+        return bool(bound >= cost)
+    return bool(cost - bound <= _proof_share(n_rows) * cost)
+
+
+def _rounding_share(n_clients: int) -> float:
     # A sum of n terms errs by at most n units in the last place of its size.
-    return (problem.n_clients + 256) * float(np.finfo(float).eps)
+    return (n_clients + 256) * _EPSILON
+
+
+def _proof_share(n_clients: int) -> float:
+    # Over more than half a million clients, rounding alone may leave a wider gap.
+    return max(PROOF_TOLERANCE, 8 * _rounding_share(n_clients))
 
 
 def objective(
@@ -177,7 +235,9 @@ class Goal:
         self, problem: Problem, rule: Rule, tol: float, rounds_up: bool = True
     ) -> None:
         self._step = _objective_step(problem, rule) if rounds_up else 0.0
-        self._tol, self._rounding = tol, 8 * _rounding_share(problem)
+        self._tol, self._rounding = tol, 8 * _rounding_share(problem.n_clients)
+        # The published cost is summed afresh, and must still count as proven.
+        self._widest = 0.999 * _proof_share(problem.n_clients)
         #: A bound that takes no search.
         self.floor = problem.total(problem.least_costs)
 
@@ -194,7 +254,7 @@ class Goal:
             return float(np.nextafter(below, np.inf))
         # Measured from the floor, so that a large constant cannot hide a difference.
         rounding = PROOF_TOLERANCE * (cost - self.floor) + self._rounding * cost
-        return cost - max(slack, rounding)
+        return cost - max(slack, min(rounding, self._widest * cost))
 
 
 def bounds_for_all_k(
@@ -207,4 +267,4 @@ def bounds_for_all_k(
     free = -np.sort(-gains[problem.closed(problem.fixed)])
     taken = np.cumsum(np.append(gains[problem.fixed], free)[:size])
     total = problem.total(prices)
-    return total - taken - 2 * _rounding_share(problem) * (total + taken)
+    return total - taken - 2 * _rounding_share(problem.n_clients) * (total + taken)

@@ -199,6 +199,7 @@ class Solution:
     lower_bound: float = np.nan
     n_iter: int = 0
     n_swaps: int = 0
+    #: Whether a swap search has confirmed a local optimum.
     converged: bool = True
 
     def with_bound_of(self, other: "Solution") -> "Solution":

@@ -95,13 +95,10 @@ class Rule(ABC):
 
 
 @dataclass(frozen=True)
-class Cardinality(Rule):
-    """k centres, or all candidates where there are fewer."""
+class FixedNumber(Rule):
+    """k centres, or all candidates where there are fewer. They may have opening costs."""
 
     k: int
-
-    def subset(self, candidates: NDArray) -> Self:
-        return self
 
     def allows(self, centers: NDArray) -> bool:
         return len(centers) <= self.k
@@ -133,7 +130,15 @@ class Cardinality(Rule):
 
 
 @dataclass(frozen=True)
-class PricedCardinality(Cardinality):
+class Cardinality(FixedNumber):
+    """k centres that cost nothing to open, as the plain swap searches assume."""
+
+    def subset(self, candidates: NDArray) -> Self:
+        return self
+
+
+@dataclass(frozen=True)
+class PricedCardinality(FixedNumber):
     """k centres, each at its own cost."""
 
     costs: NDArray

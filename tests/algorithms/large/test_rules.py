@@ -23,6 +23,7 @@ from sklearn_kmedian._algorithms.large import effort
 from sklearn_kmedian._algorithms.large.screening import screen
 from sklearn_kmedian._algorithms.large.summary import summarize
 from sklearn_kmedian._algorithms.search.standing import Standing
+from sklearn_kmedian._inputs import init
 from sklearn_kmedian._problem import control
 from sklearn_kmedian._problem.duals import price_all, price_crowd
 from sklearn_kmedian._problem.rules import OpeningCosts
@@ -164,18 +165,33 @@ def test_time_may_run_out_anywhere(small_is_large, monkeypatch, kind, rule):
     model, obeys = under(rule if rule in RULES else "k", len(X), price)
     if rule == "limits":
         model = CapacitatedKMedian(6, size_min=320, size_max=340, random_state=0)
-    best = total(fit_in_full(model, X)) if rule != "limits" else np.inf
+    best = total(fit_in_full(model, X))
     model.set_params(certify=True)
     if rule == "exact":
         model = KMedianExact(6, fixed_centers=model.fixed_centers, random_state=0)
     monkeypatch.setattr(control, "monotonic", count().__next__)
+    bounds = []
     for max_time in np.geomspace(1, 100 if rule == "limits" else 1000, 9).round():
-        model.set_params(max_time=max_time).fit(X)
+        bounds.append(model.set_params(max_time=max_time).fit(X).lower_bound_)
         assert obeys(model.medoid_indices_) and not model.lower_bound_ > best
         paid = cdist(X, model.cluster_centers_)[np.arange(len(X)), model.labels_]
         assert model.inertia_ == pytest.approx(paid.sum())
         if rule == "limits":
             assert np.abs(np.bincount(model.labels_) - 330).max() <= 10
+    assert np.nanmax(bounds) > 0.5 * best  # or no bound has been put to the test
+
+
+def test_a_greedy_start_is_taken_from_a_summary(small_is_large, monkeypatch):
+    sizes, greedy = [], init.forward_greedy
+    monkeypatch.setattr(
+        init,
+        "forward_greedy",
+        lambda *given: sizes.append(given[0].n_clients) or greedy(*given),
+    )
+    X = an_input("wide")[0]
+    model = KMedian(6, init="build", random_state=0)
+    assert model.fit(X).inertia_ < 1.02 * fit_in_full(model, X).inertia_
+    assert 550 < sizes[0] < 650
 
 
 def test_far_rows_keep_their_sites_among_the_cheap_ones(small_is_large):

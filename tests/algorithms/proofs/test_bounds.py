@@ -1,5 +1,8 @@
 """lower_bound_ <= optimum <= inertia_, against enumeration and SciPy's solver."""
 
+import pickle
+from itertools import combinations
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,6 +13,7 @@ from support import (
     TRI,
     best_neighbor,
     cost_of,
+    fit_unclipped,
     full_model,
     n_examples,
     optimum,
@@ -18,9 +22,19 @@ from support import (
     random_weights,
     seeds,
     slow_after,
+    wide_costs,
 )
 
-from sklearn_kmedian import KMedian, KMedianExact, kmedian_path, lower_bound
+from sklearn_kmedian import (
+    FacilityLocation,
+    KMedian,
+    KMedianExact,
+    KnapsackMedian,
+    MatroidMedian,
+    RobustKMedian,
+    kmedian_path,
+    lower_bound,
+)
 from sklearn_kmedian._algorithms.proofs import core, guided_search
 from sklearn_kmedian._problem.problem import Solution
 
@@ -85,6 +99,71 @@ def test_kmedian_and_lower_bound_never_overstate(seed):
         assert model.lower_bound_ <= best * (1 + 1e-14) <= model.inertia_ * (1 + 2e-14)
         gap = (model.inertia_ - model.lower_bound_) / (model.inertia_ or 1)
         assert model.optimality_gap_ == gap
+
+
+def under_a_rule(name, costs, rng):
+    """Return an estimator, and the least objective of any set that its rule allows."""
+    n, m = costs.shape
+    k, prices, groups = rng.integers(1, m + 1), rng.uniform(0.1, 1, m), np.arange(m) % 2
+    rents = prices * 10 ** rng.uniform(-3, 9)
+    model, objective = {
+        "k": (KMedian(k), lambda paid, each: paid.sum() if len(each) <= k else np.inf),
+        "outliers": (
+            RobustKMedian(k, n_outliers=1),
+            lambda paid, each: np.sort(paid)[: n - 1].sum() if len(each) <= k else np.inf,
+        ),
+        "prices": (FacilityLocation(rents), lambda paid, each: paid.sum() + rents[each].sum()),
+        "budget": (
+            KnapsackMedian(1.5, opening_cost=prices),
+            lambda paid, each: paid.sum() if prices[each].sum() <= 1.5 else np.inf,
+        ),
+        "quotas": (
+            MatroidMedian(None, groups=groups, quotas=1),
+            lambda paid, each: paid.sum() if np.bincount(groups[each]).max() < 2 else np.inf,
+        ),
+    }[name]
+    sets = (list(each) for size in range(m) for each in combinations(range(m), size + 1))
+    return model, min(objective(costs[:, each].min(axis=1), each) for each in sets)
+
+
+def check_wide_costs(rule, seed):
+    rng = np.random.default_rng(seed)
+    costs = wide_costs(rng, rng.integers(3, 14), rng.integers(2, 8))
+    model, best = under_a_rule(rule, costs, rng)
+    model.set_params(metric="cost_matrix", random_state=seed)
+    is_exact = bool(seed % 2)
+    if is_exact and rule == "k":
+        model = KMedianExact(model.n_clusters, metric="cost_matrix", random_state=seed)
+    elif is_exact:
+        model.set_params(method="exact")
+    assert (fit_unclipped(model, costs) <= best * (1 + 1e-14)).all()
+    assert model.is_optimal_ or not is_exact
+    cost = getattr(model, "total_cost_", model.inertia_)
+    assert not model.is_optimal_ or cost <= best * (1 + 1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:.*triangle", "ignore:X looks like")
+@pytest.mark.parametrize("rule", ["k", "outliers", "prices", "budget", "quotas"])
+@n_examples(100)
+@given(seed=seeds)
+def test_no_unclipped_bound_is_above_the_optimum(route, rule, seed):
+    check_wide_costs(rule, seed)
+
+
+def test_is_optimal_follows_the_published_gap(make):
+    for X, metric in [(SIX, "euclidean"), (TRI + 0.3, "cost_matrix")]:
+        model = make(2 if X is SIX else 3, metric=metric).fit(X)
+        assert hasattr(model, "is_optimal_") == hasattr(model, "optimality_gap_")
+        if hasattr(model, "is_optimal_"):
+            assert model.is_optimal_ is bool(model.optimality_gap_ <= 1e-9)
+            expected = vars(model).pop("is_optimal_")  # as in an older pickle
+            assert pickle.loads(pickle.dumps(model)).is_optimal_ is expected
+
+
+def test_whole_numbers_are_optimal_only_to_the_last_unit():
+    model = KMedian(3, metric="cost_matrix", random_state=0).fit(TRI + 1e9)
+    assert model.inertia_ - model.lower_bound_ == 1 and not model.is_optimal_
+    assert not KMedian(6, certify=False).fit(SIX).is_optimal_
 
 
 @pytest.mark.parametrize("core_pairs", [40, 1])

@@ -248,7 +248,8 @@ def test_copies_of_a_centre_add_no_cluster(quiet, metric):
         model = SilhouetteKMedian(*args, metric=metric, random_state=0, **params)
         return model.fit(X if metric == "euclidean" else cdist(X, X))
 
-    model = fit(col(0, 5, 9).repeat(6, axis=0))
+    with pytest.warns(UserWarning, match="Each of the 3 distinct rows is a centre"):
+        model = fit(col(0, 5, 9).repeat(6, axis=0))
     assert (model.n_clusters_, model.silhouette_, model.inertia_) == (3, 1, 0)
     # Two centres at 100 would score higher, with an empty cluster.
     X = col(*range(-5, 6), 100, 100)

@@ -12,7 +12,7 @@ from ..._kernels.annealing import Annealing
 from ..._problem.allocation import Allocation, whole_usage
 from ..._problem.control import Control, OutOfTime
 from ..._problem.problem import Problem
-from ..._problem.rules import Cardinality, Rule
+from ..._problem.rules import FixedNumber, Rule
 from ..search.swap_search import pair_density
 from .flow import allocate
 
@@ -73,7 +73,7 @@ def anneal(
     fines = np.zeros(len(pool))
     fines[lists.places(start.centers)] = np.abs(start.prices)
     least_fine = _LEAST_FINE * spread / (limits.demands.sum() or 1)
-    k = len(start.centers) if isinstance(rule, Cardinality) else 0
+    k = len(start.centers) if isinstance(rule, FixedNumber) else 0
     search = Annealing(
         state,
         fines,

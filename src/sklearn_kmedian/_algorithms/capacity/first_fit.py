@@ -8,7 +8,7 @@ from ..._lp.limited_models import LimitedModel, cannot_be_packed
 from ..._problem.allocation import Allocation
 from ..._problem.control import Control
 from ..._problem.problem import Problem
-from ..._problem.rules import Cardinality, Rule
+from ..._problem.rules import FixedNumber, Rule
 from .annealing import Guide, anneal
 from .flow import allocate
 from .limited_ascent import LimitedAscent
@@ -81,7 +81,7 @@ def _ask_highs(
     limits, everyone = problem.size_limits, np.arange(problem.n_candidates)
     if not limits.is_flow:  # without the costs and the choice of sites, far less is left
         highs, low = np.sort(limits.high)[::-1] + limits.slack, 0.0
-        if isinstance(rule, Cardinality):
+        if isinstance(rule, FixedNumber):
             highs, low = highs[: rule.k], limits.low.min() - limits.slack
         is_small = len(np.unique(limits.demands)) * len(highs) <= _MOST_COLUMNS
         if is_small and cannot_be_packed(limits.demands, low, highs, is_enough, control):

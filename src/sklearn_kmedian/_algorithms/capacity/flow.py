@@ -20,6 +20,8 @@ from ..._problem.rules import Rule
 
 _N_ARCS = 4  # that a client gains at once
 _FINE_RISE = 4
+#: Prices that reach this many times the mean cost of a unit of demand drown its last digits.
+_DROWNING = 1e3
 # Prices start from those for a share of the clients, if that leaves enough for each centre.
 _COARSE_STEP, _COARSE_PER_CENTER, _LEAST_COARSE = 6, 20, 1000
 
@@ -82,6 +84,7 @@ class _Flow:
             paid[others] = problem.source.paired(own[others], owners[others])
             costs[own, 0], places[own, 0] = paid, owners
         costs[~self._is_free, 1:] = np.inf
+        self._largest_price = 0.0  # in the last run of the kernel
         self._keys, self._costs = np.empty(0, np.int64), np.empty(0)
         self._add(np.arange(n), places, costs)
 
@@ -102,13 +105,27 @@ class _Flow:
         return len(self._keys) - n_before
 
     def solve(self) -> Assignment:
-        limits, everyone = self._limits, np.arange(self._problem.n_candidates)
+        limits, weights = self._limits, self._problem.weights
         moving = self._is_free[self._clients]
-        typical = np.sum(self._costs[moving] * self._problem.weights[self._clients[moving]])
+        typical = np.sum(self._costs[moving] * weights[self._clients[moving]])
         typical /= np.sum(limits.demands[self._clients[moving]]) or 1
-        fine = 2 * (typical + np.abs(self.prices).max()) or self._dearest_move
         if self.prices.any():
             self._add_cheaper(for_all=True)
+        fine = 2 * (typical + np.abs(self.prices).max()) or self._dearest_move
+        usage, breach = self._settle(fine)
+        # Dear arcs that the answer does not use can have set the fine, and so the prices, far
+        # above the costs that decide. The answer's own cost gives the scale for another try.
+        while not breach:
+            mean = np.sum(weights * usage.client_costs()) / (limits.demands.sum() or 1)
+            if not 0 < _DROWNING * mean < min(self._largest_price, fine):
+                break
+            self.prices, fine = np.zeros_like(self.prices), 2 * mean
+            usage, breach = self._settle(fine)
+        return usage
+
+    def _settle(self, fine: float) -> tuple[Assignment, float]:
+        """Add arcs and raise the fine while that helps; return the shares and their breach."""
+        limits, everyone = self._limits, np.arange(self._problem.n_candidates)
         while True:
             flows = self._send(fine)
             breach = limits.breach(everyone, np.bincount(self._places, flows, len(everyone)))
@@ -123,7 +140,7 @@ class _Flow:
         clients, shares = self._clients[used], shares[used]
         shares /= np.bincount(clients, shares)[clients]
         n = self._problem.n_clients
-        return Assignment(clients, self._places[used], self._costs[used], shares, n)
+        return Assignment(clients, self._places[used], self._costs[used], shares, n), breach
 
     def _is_hopeless(self, fine: float) -> bool:
         """Return whether a higher fine could not mend a breach."""
@@ -139,6 +156,7 @@ class _Flow:
         )
         transport = Transport(arcs, limits.demands, limits.low, limits.high, self.prices, fine)
         flows, prices = transport.solve(self._control.check)
+        self._largest_price, prices = np.abs(prices).max(), prices[:-1] - prices[-1]
         self.prices = np.where(limits.high < np.inf, prices, np.minimum(prices, 0))
         return flows
 
@@ -162,7 +180,7 @@ class _Flow:
                 lists.candidates[0],
                 (lists.costs, costs),
             )
-        margin = 1e-12 * (radii + np.abs(prices).max() / units)
+        margin = 1e-14 * (radii + np.abs(prices).max() / units)
         clients = np.flatnonzero(for_all | (best[:, 0] < paid - margin))
         return bool(len(clients) and self._add(clients, arcs[clients], costs[clients]))
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..._problem.allocation import Allocation
 from ..._problem.control import Control, OutOfTime
-from ..._problem.duals import Goal
+from ..._problem.duals import Goal, assignment_bound
 from ..._problem.problem import Problem
 from ..._problem.rules import Rule
 from ..large.effort import limited_sample_size
@@ -71,13 +71,13 @@ class LimitedSearch:
         relaxed = self._from_sample(centers) if is_sampled else self._first_flow(centers)
         if is_sampled and problem.size_limits.is_flow and not relaxed.breach:
             self.best = relaxed
-            return
-        clocks = self._control, self._patience
-        self.best = first_fit(
-            problem, rule, relaxed, self._rng, *clocks, may_climb=not is_large
-        )
-        if problem.size_limits.is_flow and self._has_no_choice and not self._control.timed_out:
-            self._proven = self.best.cost
+        else:
+            clocks = self._control, self._patience
+            self.best = first_fit(
+                problem, rule, relaxed, self._rng, *clocks, may_climb=not is_large
+            )
+        if problem.size_limits.is_flow and self._has_no_choice:
+            self._proven = assignment_bound(problem, rule, self.best)
         elif is_large and not is_sampled:
             for _ in range(3):  # each with other candidates
                 if self._control.expired():

@@ -9,10 +9,11 @@ from ..._costs.neighbors import Neighbors
 from ..._lp.limited_models import LimitedModel
 from ..._lp.model import SolverError
 from ..._problem.allocation import Allocation
+from ..._problem.assignment import Assignment
 from ..._problem.control import Control
-from ..._problem.duals import Goal
+from ..._problem.duals import Goal, assignment_bound
 from ..._problem.problem import Problem, Solution
-from ..._problem.rules import Rule
+from ..._problem.rules import FixedNumber, Rule
 from ..proofs.ascent import Ascent
 from ..proofs.branch_and_bound import Tree
 from .flow import allocate
@@ -32,26 +33,41 @@ class LimitedTree(Tree):
         super().__init__(problem, rule, Solution(best.centers, best.cost), goal, control)
         self.best = best
         self._tried: set[bytes] = set()
+        self._fewest = rule.k if isinstance(rule, FixedNumber) else 1
 
     def _adopt(self, found: Allocation) -> None:
         if found < self.best:
             self.best, self.centers, self.cost = found, found.centers, found.cost
 
     def _offer(self, centers: NDArray) -> None:
-        problem, limits = self._problem, self._problem.size_limits
-        if limits.is_flow and len(centers) and centers.tobytes() not in self._tried:
+        if self._problem.size_limits.is_flow and centers.tobytes() not in self._tried:
             self._tried.add(centers.tobytes())
-            is_possible = self._rule.allows(centers) and limits.hold_total(centers)
-            if is_possible and not len(problem.left_out(centers)):
-                self._adopt(allocate(problem, self._rule, centers))
+            self._flow_to(centers)
+
+    def _flow_to(self, centers: NDArray) -> Allocation | None:
+        """Offer and return the cheapest shares for some centres, if any keep the limits."""
+        problem, rule = self._problem, self._rule
+        is_allowed = len(centers) >= self._fewest and rule.allows(centers)
+        if not is_allowed or not problem.size_limits.hold_total(centers):
+            return None
+        if len(problem.left_out(centers)):
+            return None
+        self._adopt(found := allocate(problem, rule, centers))
+        return None if found.breach else found
 
     def _is_leaf(self, node: Ascent) -> bool:
         limits = node.problem.size_limits
-        if limits.high.sum() + limits.slack * len(node.alive) < limits.demands.sum():
+        room = limits.high.sum() + limits.slack * len(node.alive)
+        if len(node.alive) < self._fewest or room < limits.demands.sum():
             return True
-        if not super()._is_leaf(node):
+        if len(node.problem.fixed) < len(node.alive):
             return False
-        if limits.is_flow or not len(node.alive) or len(self._problem.left_out(node.alive)):
+        if limits.is_flow:
+            if (found := self._flow_to(node.alive)) is not None:
+                bound = max(assignment_bound(self._problem, self._rule, found), node.bound)
+                self._least_unproven = min(self._least_unproven, bound)
+            return True
+        if len(self._problem.left_out(node.alive)):
             return True
         for _ in range(_LEAF_ROUNDS):
             node.climb(
@@ -76,22 +92,30 @@ class LimitedTree(Tree):
 
     def _solve(self, node: Ascent) -> float:
         """Let HiGHS look for a cheaper solution within a node; return a bound on those."""
-        try:
-            model = LimitedModel(
-                node.problem, node.rule, self._useful_pairs(node), self._control, self._enough
-            )
-            found = model.solve()
-        except SolverError:
-            return node.bound
-        if found is not None:
-            centers, usage = found
+        while True:
+            # HiGHS may overlook a solution just under its cut-off, so that lies halfway through
+            # the range that a proof ignores.
+            before, level = self.cost, self._enough
+            margin = (before - self._goal.enough(before, tol=0)) / 2
+            try:
+                pairs, control = self._useful_pairs(node), self._control
+                model = LimitedModel(node.problem, node.rule, pairs, control, level + margin)
+                found = model.solve()
+            except SolverError:
+                return node.bound
+            if found is not None:
+                self._adopt_from(node, *found)
+            bound = max(node.bound, level if model.bound == np.inf else model.bound - margin)
+            # Its tolerances were relative to the old cost, which may have been far higher.
+            if bound >= self._enough or self.cost == before or control.expired():
+                return min(bound, level)
+
+    def _adopt_from(self, node: Ascent, centers: NDArray, usage: Assignment | None) -> None:
+        if usage is None:
             self._offer(node.alive[centers])
-            if usage is not None:
-                usage = replace(usage, candidates=node.alive[usage.candidates])
-                self._adopt(
-                    Allocation.of(self._problem, self._rule, node.alive[centers], usage)
-                )
-        return max(model.bound, node.bound)
+        else:
+            usage = replace(usage, candidates=node.alive[usage.candidates])
+            self._adopt(Allocation.of(self._problem, self._rule, node.alive[centers], usage))
 
     def _useful_pairs(self, node: Ascent) -> Neighbors:
         """List the pairs that a solution can use without its bound becoming enough."""

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._problem.problem import Problem
-from ..._problem.rules import Cardinality, Rule
+from ..._problem.rules import FixedNumber, Rule
 
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -30,7 +30,7 @@ def with_enough_room(problem: Problem, rule: Rule, centers: NDArray) -> NDArray:
             order[~is_open[order]].tolist(),
         )
         while sizes[is_open].sum() < wanted - limits.slack:
-            if isinstance(rule, Cardinality):
+            if isinstance(rule, FixedNumber):
                 if not (leaving and entering and sizes[entering[-1]] > sizes[leaving[-1]]):
                     break
                 is_open[leaving.pop()], is_open[entering.pop()] = False, True

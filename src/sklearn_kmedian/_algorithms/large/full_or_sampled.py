@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._problem.control import Control
-from ..._problem.duals import PROOF_TOLERANCE, Goal, objective
+from ..._problem.duals import Goal, objective
 from ..._problem.problem import Problem, Solution
 from ..._problem.rules import Cardinality, Rule
 from ..proofs.ascent import Head
@@ -69,6 +69,7 @@ def _search_fully(
     max_iter: float | None,
     head: Head | None = None,
 ) -> Solution:
+    goal = Goal(problem, rule, tol)
     # With one centre no pass can skip a pair, and a single pass tries all there is.
     is_alone = rule == Cardinality(1) and problem.source.lists_pairs
     if (
@@ -77,6 +78,5 @@ def _search_fully(
         and len(best := forward_greedy(problem, 1, control))
     ):
         cost = problem.cost(best)
-        return Solution(best, cost, cost * (1 - PROOF_TOLERANCE), 1)
-    goal = Goal(problem, rule, tol)
+        return Solution(best, cost, goal.tightened(goal.enough(cost, tol=0)), 1)
     return GuidedSearch(problem, rule, start, goal, rng, control, head=head).run(max_iter)

@@ -13,7 +13,7 @@ from ..._kernels.volume import Relaxation
 from ..._problem.control import Control
 from ..._problem.duals import Goal, price_all, price_crowd, settled
 from ..._problem.problem import Problem
-from ..._problem.rules import Cardinality, Rule
+from ..._problem.rules import FixedNumber, Rule
 from .core import list_core
 
 N_STEPS = 60  # in a round
@@ -168,7 +168,7 @@ class Ascent:
         problem, size = self.problem, len(lists.candidates)
         rule, fixed = self.rule.subset(lists.candidates), lists.places(problem.fixed)
         choose: int | Callable = partial(rule.choose, fixed=fixed)
-        if isinstance(rule, Cardinality):  # the kernel has this rule built in
+        if isinstance(rule, FixedNumber):  # the kernel has this rule built in
             choose = min(rule.k, size)
         return self._relaxation(lists, rule.opening_costs(size), fixed, choose)
 

@@ -33,5 +33,4 @@ def search_then_branch(
     if exact or problem.n_clients * problem.n_candidates <= _AUTO_TREE_PAIRS:
         max_nodes = np.inf if exact else _AUTO_TREE_NODES
         best = solve_exactly(problem, rule, best, search, goal, control, max_nodes)
-    is_optimal = best.lower_bound >= goal.enough(best.cost, tol=0)
-    return Solution(best.centers, best.cost, best.lower_bound, converged=is_optimal)
+    return best

@@ -1,0 +1,133 @@
+"""The items that a user's function gets: rows of a table as arrays, or objects as they are."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from .._costs.metric_calls import call_metric
+from .._costs.source import evenly_spaced
+from .containers import has_coordinates
+from .frame_labels import column_labels
+
+_N_PROBED = 8  # rows on which a function is tried out
+#: The forms in which a fit gave sequences to its function. The first has a fixed length.
+TABLE_ROWS, ARRAYS, LISTS, TUPLES = "table rows", "arrays", "lists", "tuples"
+_FORMS = {np.ndarray: ARRAYS, list: LISTS, tuple: TUPLES}
+
+
+def as_objects(X: Any, metric: Callable) -> NDArray | None:
+    """Return one object per sample, or None if X is a plain table of numbers."""
+    if sparse.issparse(X):
+        return None
+    if isinstance(X, str | bytes | dict | set) or not hasattr(X, "__len__"):
+        raise ValueError(f"Expected a sequence of samples; got {type(X).__name__}.")
+    if not len(X):
+        raise ValueError("Found 0 samples, while at least 1 is required.")
+    if hasattr(X, "to_numpy"):
+        X = X.to_numpy()
+    elif column_labels(X) is not None:
+        X = np.asarray(X)
+    if isinstance(X, np.ndarray):
+        return None if has_coordinates(X) else X
+    # NumPy would also take apart anything else that has a length and can be indexed.
+    if hasattr(X, "__array__") or all(map(_is_array_like, X)):
+        with suppress(ValueError):  # ragged
+            table = np.asarray(X)
+            if has_coordinates(table) and not _needs_its_type(
+                next(iter(X)), table[0].copy(), metric
+            ):
+                return None
+    return np.fromiter(X, object, len(X))
+
+
+def _is_array_like(row: Any) -> bool:
+    return isinstance(row, Sequence) or hasattr(row, "__array__")
+
+
+def _needs_its_type(row: Any, numbers: NDArray, metric: Callable) -> bool:
+    """Return whether the function refuses a row, such as a named tuple, as an array."""
+    if type(row) in (list, tuple) or hasattr(row, "__array__"):
+        return False
+    try:
+        metric(numbers, numbers)
+    except Exception as error:  # other errors may come from a row on the centre's side
+        return isinstance(error, AttributeError | TypeError | AssertionError)
+    return False
+
+
+def form_of(given: Any, items: Any) -> str | None:
+    """Return the form of the `items` that were read from the user's X, if all have one."""
+    if sparse.issparse(items):
+        return None
+    if has_coordinates(items):
+        return ARRAYS if isinstance(given, list | tuple) else TABLE_ROWS
+    kinds = set(map(type, items)) if items.ndim == 1 else set()
+    return _FORMS.get(kinds.pop()) if len(kinds) == 1 else None
+
+
+def in_form(items: Any, form: str | None) -> Any:
+    """Give new sequences the form of the fit's, whether or not their lengths are equal."""
+    if form is None or sparse.issparse(items):
+        return items
+    if form in (TABLE_ROWS, ARRAYS):
+        if items.ndim > 1:
+            return items
+        rows = (np.asarray(each) if type(each) in (list, tuple) else each for each in items)
+    else:
+        kind = list if form == LISTS else tuple
+        plain = (each.tolist() if type(each) is np.ndarray else each for each in items)
+        rows = (kind(each) if type(each) in {list, tuple} - {kind} else each for each in plain)
+    return np.fromiter(rows, object, len(items))
+
+
+def warn_if_wrapped(items: NDArray, name: str) -> None:
+    """Warn if each item stands alone in a row, as in a table of one column."""
+    rows = items[evenly_spaced(len(items), _N_PROBED)]
+    if items.shape[1:] == (1,):
+        is_wrapped = not isinstance(rows[0, 0], int | float | np.number)
+    else:
+        is_wrapped = len(items) > 2 and all(map(_is_lone_text, rows))
+        is_wrapped = is_wrapped and all(map(_is_lone_text, items))
+    if is_wrapped:
+        warnings.warn(
+            f"{name} has one column, so the function gets rows of one item, such as "
+            f"{list(rows[0])!r:.40}. To give it the items themselves, pass "
+            f"np.asarray({name}, dtype=object)[:, 0].",
+            UserWarning,
+            stacklevel=2,
+        )
+
+
+def _is_lone_text(row: Any) -> bool:
+    is_lone = type(row) in (list, tuple) and len(row) == 1
+    return is_lone and isinstance(row[0], str | bytes) and len(row[0]) > 1
+
+
+def warn_if_similarity(metric: Any, params: dict, items: Any, may_fail: bool) -> None:
+    """Warn if a function puts items farther from themselves than from each other.
+
+    With `may_fail`, the function need not accept the items on both sides.
+    """
+    some = items[evenly_spaced(items.shape[0], _N_PROBED)]
+    try:
+        values = call_metric(metric, params, None, some, some)
+    except Exception:
+        if may_fail:
+            return
+        raise
+    if len(values) < 2 or not np.isfinite(values).all():
+        return
+    others = values[~np.eye(len(values), dtype=bool)]
+    own = np.median(values.diagonal())
+    if own > others.mean() + 1e-6 * max(abs(own), 1):  # beyond any rounding error
+        warnings.warn(
+            "The metric gives more for a row and itself than for two different rows. It "
+            "should return distances, not similarities; try 1 - similarity.",
+            UserWarning,
+            stacklevel=2,
+        )
