@@ -99,5 +99,18 @@ def main(sizes):
         row(f"mean, {label}", "", "", *cells[1:3], "", *cells[4:])
 
 
+def fewer_rows():
+    """The peer's time falls with the square of the rows, and the proof's does not."""
+    header("set", "rows", "k", "peer (s)", "KMedian: time ratio", "cost (%)", "gap (%)")
+    for name, X, metric, sizes in [
+        ("posts", real_sets.posts()[9000:], "cosine", [10, 150]),
+        ("MNIST", real_sets.mnist()[:6000], "euclidean", [30, 400]),
+        ("embeddings", real_sets.sentence_embeddings()[:1500], "cosine", [10, 50]),
+    ]:
+        for k, cells in compare(X, metric, sizes):
+            row(name, X.shape[0], k, cells[0], *cells[5:])
+
+
 if __name__ == "__main__":
     main([int(k) for k in sys.argv[1:]] or [10, 100])
+    fewer_rows()

@@ -45,6 +45,12 @@ def embeddings(n=8000, width=768):
     return normalize(points @ rotation).astype(np.float32)
 
 
+def sentence_embeddings():
+    """59,944 unit vectors of 384 float32 values, already shuffled."""
+    with np.load(data_path("real", "sentence_embeddings.npz")) as file:
+        return normalize(file["X"].astype(np.float32))
+
+
 def letters():
     return scale(pd.read_csv(data_path("real", "letter.csv")).iloc[:, 1:])
 

@@ -57,9 +57,9 @@ class KMedian(BaseKMedian):
     For n rows and m candidates a round takes O(n m) time at most, and much less for
     points in few dimensions. Memory is `working_memory` plus O(n + m).
 
-    Above some 20,000 rows (more in few dimensions or from a matrix, 2,000 with a callable
-    metric) it searches a weighted summary, and then swaps and refines with all rows in
-    view, in O(n k) time. Labels and `inertia_` always cover every row.
+    On a :doc:`large input </scaling>` it searches a weighted summary, and then swaps and
+    refines with all rows in view, in O(n k) time. There is then a bound only as `certify`
+    says. Labels and `inertia_` always cover every row.
 
     Examples
     --------

@@ -88,9 +88,8 @@ class SilhouetteKMedian(BaseKMedian):
     :class:`KMedian` with the same number of centres aims for a low one.
 
     For n rows and m candidates, each number takes O(n m) time. Memory is `working_memory`
-    plus O(n `max_clusters` + m). An input is large from some 18,000 rows, and sooner with
-    less `working_memory`, a slow metric or a graph: from 2,000 with a callable. A summary and
-    a shortlist are then searched, in linear time. The silhouettes always cover every row.
+    plus O(n `max_clusters` + m). On a :doc:`large input </scaling>` a summary and a shortlist
+    are searched, in linear time. The silhouettes always cover every row.
 
     References
     ----------

@@ -29,7 +29,8 @@ from sklearn_kmedian._algorithms.capacity.flow import allocate
 from sklearn_kmedian._algorithms.search.swaps_on_lists import search_on
 from sklearn_kmedian._estimators import limited_solving
 from sklearn_kmedian._kernels.moves import RuledSearch
-from sklearn_kmedian._problem.duals import assignment_bound, limited_gains, price_all
+from sklearn_kmedian._problem.control import Control
+from sklearn_kmedian._problem.duals import Goal, assignment_bound, limited_gains, price_all
 from sklearn_kmedian._problem.limits import Limits
 from sklearn_kmedian._problem.problem import Solution
 from sklearn_kmedian._problem.rules import Cardinality, PricedCardinality
@@ -295,3 +296,28 @@ def test_swaps_heed_the_opening_costs_of_k_priced_centres():
     assert isinstance(
         search_on(problem, PricedCardinality(1, radii), lists, radii), RuledSearch
     )
+
+
+def test_the_tree_takes_no_fewer_centres_than_were_asked_for():
+    limits = Limits(np.ones(2), np.zeros(2), np.full(2, 2.0), np.full(2, -1), False)
+    problem, rule = (
+        matrix_problem(np.eye(2), limits=limits),
+        PricedCardinality(2, np.full(2, 9)),
+    )
+    start, goal = allocate(problem, rule, np.arange(2)), Goal(problem, rule, 0)
+    tree = limited_tree.LimitedTree(problem, rule, start, goal, Control())
+    tree._offer(np.arange(1))
+    assert tree.cost == 18
+
+
+def test_the_cut_off_for_highs_is_clear_of_every_whole_cost(monkeypatch):
+    cutoffs, build = [], limited_tree.LimitedModel
+    monkeypatch.setattr(
+        limited_tree, "LimitedModel", lambda *given: cutoffs.append(given[-1]) or build(*given)
+    )
+    monkeypatch.setattr(limited_tree, "_NODES_BEFORE_HIGHS", 0)
+    for rng in map(np.random.default_rng, range(4)):
+        costs, demands = rng.integers(0, 99, (20, 10)), rng.integers(1, 9, 20)
+        model = CapacitatedKMedian(4, size_max=demands.sum() // 4 + 1, method="exact")
+        assert model.set_params(metric="cost_matrix").fit(costs, demand=demands).is_optimal_
+    assert cutoffs and np.mod(cutoffs, 1) == pytest.approx(0.5)
