@@ -316,6 +316,7 @@ def test_the_cut_off_for_highs_is_clear_of_every_whole_cost(monkeypatch):
         limited_tree, "LimitedModel", lambda *given: cutoffs.append(given[-1]) or build(*given)
     )
     monkeypatch.setattr(limited_tree, "_NODES_BEFORE_HIGHS", 0)
+    monkeypatch.setattr(limited_search.LimitedAscent, "climb", lambda *_: None)
     for rng in map(np.random.default_rng, range(4)):
         costs, demands = rng.integers(0, 99, (20, 10)), rng.integers(1, 9, 20)
         model = CapacitatedKMedian(4, size_max=demands.sum() // 4 + 1, method="exact")
