@@ -9,6 +9,7 @@ from sklearn.utils import Bunch
 
 from ._estimators.base import BaseKMedian
 from ._estimators.report import report_on
+from ._inputs.frame_labels import labelled
 from ._inputs.long_tables import read_long_table
 from ._inputs.parameters import check_option
 
@@ -65,7 +66,9 @@ def costs_from_pairs(table: Any, *, client: Any, candidate: Any, cost: Any) -> B
         )
     kept, shape = order[is_first], (len(clients), len(candidates))
     matrix = _finite_entries(costs[kept], rows[kept], columns[kept], shape)
-    return Bunch(costs=matrix, clients=clients, candidates=candidates)
+    return Bunch(
+        costs=labelled(matrix, clients, candidates), clients=clients, candidates=candidates
+    )
 
 
 def graph_from_edges(
@@ -124,7 +127,7 @@ def graph_from_edges(
         order[is_first],
     )
     graph = _finite_entries(shortest, tails[kept], heads[kept], (len(nodes), len(nodes)))
-    return Bunch(graph=graph, nodes=nodes)
+    return Bunch(graph=labelled(graph, nodes, nodes), nodes=nodes)
 
 
 def _by_pair(rows: NDArray, columns: NDArray) -> tuple[NDArray, NDArray]:

@@ -150,7 +150,7 @@ LISTS, ROWS = (
         (lambda: gower([1, 1, "?"], ["c"]), 1),
     ),
     (
-        "Build the array with dtype=object, or list the column in "
+        "Build the array from the values themselves, with dtype=object, or list the column in "
         'metric_params["categorical"].',
         lambda: gower(np.array(ROWS)),
         (lambda: gower(np.array(ROWS, dtype=object)), 1 / 2),

@@ -21,10 +21,7 @@ from sklearn_kmedian.tables import center_report, costs_from_pairs, graph_from_e
 pytestmark = STRICT
 
 PEOPLE = pd.Series({30: 10, 20: 1, 10: 1})
-BY_LABEL = (
-    "pass {}.reindex(data.{}), where data is that function's result; to keep the order, pass "
-    "{}.to_numpy()."
-)
+BY_LABEL = "pass {}.reindex(data.{}); to keep the order, pass {}.to_numpy()."
 
 
 def network(sources, targets):
@@ -67,6 +64,40 @@ def test_every_other_series_beside_a_sparse_matrix(metric):
     ]:
         _, ids, _ = told(BY_LABEL, lambda use=use: use(PEOPLE))
         use(PEOPLE.reindex(data[ids]))
+
+
+def test_a_transposed_graph_is_taken_to_be_sorted():
+    data = on_a_path("graph")[0]
+    told(BY_LABEL, lambda: cost(data.graph.T, 1, metric="graph", weights=PEOPLE))
+    assert cost(data.graph.T, 1, metric="graph", weights=PEOPLE.reindex(data.nodes)) == 3
+    assert cost(sparse.csr_matrix(data.graph), 1, metric="graph", weights=PEOPLE) == 3
+
+
+@pytest.mark.parametrize(("of_nodes", "of_weights"), [(str, int), (int, str)])
+def test_ids_that_sort_otherwise_as_text(of_nodes, of_weights):
+    data = network([*map(of_nodes, (1, 2))], [*map(of_nodes, (2, 10))])
+    people = pd.Series({1: 1, 2: 1, 10: 10}).rename(index=of_weights).sort_index()
+    model = KMedian(1, metric="graph")
+    (code,) = told(
+        "To go by label, pass {}; to", lambda: model.fit(data.graph, sample_weight=people)
+    )
+    model.fit(data.graph, sample_weight=eval(code, {"sample_weight": people, "data": data}))
+    assert data.nodes[model.medoid_indices_].tolist() == [of_nodes(10)]
+
+
+def test_prices_follow_the_listed_nodes():
+    data, candidates = on_a_path("graph")[0], [2, 0]
+    model = FacilityLocation(pd.Series({10: 99, 30: 9}), metric="graph", candidates=candidates)
+    (ids,) = told("pass opening_cost.reindex({}); to", lambda: model.fit(data.graph))
+    model.set_params(opening_cost=model.opening_cost.reindex(eval(ids)))
+    assert model.fit(data.graph).medoid_indices_.tolist() == [2]
+
+
+def test_lists_of_one_word_are_told_from_short_sequences():
+    model = KMedian(2, metric=differences).fit(WORDS)
+    told("rows of one item", lambda: model.predict([["horse"], ["cat"]]))
+    model.fit([["aa"], ["aa", "bb"], ["cc", "dd", "ee"]])
+    assert len(set(model.predict([["aa"], ["aa"], ["aa"]]))) == 1
 
 
 def test_sparse_points_have_no_order_of_ids():
@@ -199,10 +230,11 @@ def test_words_in_a_table_of_one_column(X):
 @pytest.mark.parametrize("metric", ["euclidean", "precomputed", lambda a, b: abs(a - b)])
 def test_a_silhouette_that_makes_every_distinct_row_a_centre(metric):
     X = SIX[np.arange(200) % 6]
-    X = np.abs(X - X.T) if metric == "precomputed" else X
+    if metric == "precomputed":  # with the errors that products leave
+        X = np.abs(X - X.T) + 1e-9 * (1 - np.eye(200))
     words = (
         "Each of the 6 distinct rows is a centre, which always has a silhouette of 1. Set "
         "max_clusters well below the number of distinct rows."
     )
     told(words, lambda: cost(X, 10, SilhouetteKMedian, metric=metric))
-    assert SilhouetteKMedian(2, metric=metric).fit(X).inertia_ == 133
+    assert SilhouetteKMedian(2, metric=metric).fit(X).inertia_ == pytest.approx(133)

@@ -69,15 +69,24 @@ def test_a_graph_of_neighbours(X, metric):
 
 def test_sparse_distances_whose_gaps_are_zeros():
     X = sparse.csr_array(ALL)
-    told("If they are 0, pass X.toarray().", lambda: result(X, "precomputed"))
+    told(
+        "Only if the missing distances truly are 0, pass X.toarray().",
+        lambda: result(X, "precomputed"),
+    )
     assert result(X.toarray(), "precomputed") == ([1, 4], 4)
 
 
-def test_a_diagonal_of_inf():
-    X = np.where(np.eye(6), np.inf, ALL)
-    words = "run np.fill_diagonal(X, 0). Ignore this if the costs are as meant."
+@pytest.mark.parametrize("holder", [np.array, pd.DataFrame])
+def test_a_diagonal_of_inf(holder):
+    X, code = (
+        holder(np.where(np.eye(6), np.inf, ALL)),
+        "X = np.array(X); np.fill_diagonal(X, 0)",
+    )
+    words = (
+        "run X = np.array(X); np.fill_diagonal(X, 0). Ignore this if the costs are as meant."
+    )
     told(words, lambda: result(X, "cost_matrix"))
-    assert result(after("np.fill_diagonal(X, 0)", X), "cost_matrix") == ([1, 4], 4)
+    assert result(after(code, X), "cost_matrix") == ([1, 4], 4)
     with pytest.warns(UserWarning, match="diagonal is empty"):
         assert result(X, "cost_matrix") == ([2, 3], 22)
 
@@ -170,10 +179,31 @@ def test_other_holders_of_edges():
 @pytest.mark.parametrize("form", [sparse.csr_array, sparse.lil_matrix])
 def test_sparse_similarities(metric, form):
     X = form(np.where(ALIKE > 0.1, ALIKE, 0))
+    told("X looks like similarities", lambda: result(X, metric))
     words = "convert similarities with X = X.tocsr(); X.data = X.data.max() - X.data"
-    told(words, lambda: result(X, metric))
-    X = after(words.split("with ")[1], X)
+    code = words.split("with ")[1]
+    told(code, lambda: result(X, metric))
+    X = after(code, X)
     assert result(X, "cost_matrix")[0] == result(X, "graph")[0] == [1, 4]
+
+
+def test_similarities_without_a_diagonal_or_with_inf():
+    X = sparse.csr_array(ALIKE * (ALIKE > 0.1) * (1 - np.eye(6)))
+    words = "first run X = X.tocsr(); X.data = X.data.max() - X.data."
+    told(words, lambda: result(X, "cost_matrix"))
+    assert result(after(words[10:-1] + "; X.setdiag(0)", X), "cost_matrix")[0] == [1, 4]
+    X = np.where(ALIKE > 0.1, ALIKE, np.inf)
+    words = (
+        "convert similarities with X = np.array(X); known = X < np.inf; "
+        "X[known] = X[known].max() - X[known]"
+    )
+    told(words, lambda: result(X, "cost_matrix"))
+    assert result(after(words.split("with ")[1], X), "cost_matrix")[0] == [1, 4]
+
+
+def test_every_edge_of_a_networkx_graph_may_name_the_length():
+    X = networkx.Graph([(0, 1, {"osmid": 77, "oneway": False}), (1, 2, {"length": "3.5"})])
+    told("NAME is the one of ['osmid', 'length']", lambda: result(X, "graph"))
 
 
 @pytest.mark.parametrize("holder", [np.array, pd.DataFrame])
@@ -198,9 +228,9 @@ def test_negative_costs_are_shifted_and_not_clipped(metric, holder):
 
 
 def test_other_negative_costs():
-    X = ALL - 1e-4 * np.eye(6)
-    told("so clip them with numpy.maximum(X, 0).", lambda: result(X, "precomputed"))
-    assert result(np.maximum(X, 0), "precomputed") == ([1, 4], 4)
+    X = np.abs((far := np.vstack([SIX, [1e6]])) - far.T) - 20  # small beside most costs
+    told("X = X - X.min(), which", lambda: result(X, "precomputed", 3))
+    assert result(X - X.min(), "precomputed", 3) == ([1, 4, 6], 4)
     X, code = allowed_pairs(ALL - 20), "X = X.tocsr(); X.data -= X.data.min()"
     told("run X = X.tocsr(); X.data -= X.data.min().", lambda: result(X, "cost_matrix"))
     assert result(after(code, X), "cost_matrix") == ([1, 4], 4)

@@ -256,10 +256,14 @@ SHIRTS = pd.Categorical(
 )
 
 
-@pytest.mark.parametrize("holder", ["pyarrow", "chunks", "pandas on Arrow", "from polars"])
+@pytest.mark.parametrize(
+    "holder", ["pyarrow", "batch", "chunks", "pandas on Arrow", "from polars"]
+)
 def test_ordered_arrow_dictionaries_count_by_rank(holder):
     X = pa.table({"size": pa.array(SHIRTS)})
-    if holder == "chunks":
+    if holder == "batch":
+        X = X.to_batches()[0]
+    elif holder == "chunks":
         X = pa.concat_tables([X[:2], X[2:]])
     elif holder == "pandas on Arrow":
         X = X.to_pandas(types_mapper=pd.ArrowDtype)

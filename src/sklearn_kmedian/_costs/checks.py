@@ -9,8 +9,6 @@ from . import memory
 #: Products and sums of numbers up to this size cannot overflow.
 LARGEST = 1e100
 _ROUNDING_STEPS = 64  # units in the last place that a computed distance may be off by
-#: Negative values below this share of a typical cost are likely the errors of a coarser sum.
-_SLIGHT = 1e-3
 _FORBID = 'To forbid a pair, use inf in a matrix with metric="cost_matrix".'
 
 
@@ -60,8 +58,7 @@ def checked_costs(
                 row, column = positions[0][row], positions[1][column]
             where = f"{name} at row {row}, column {column}"
             if value < 0:
-                is_slight = np.fmin.reduce(matrix, axis=None) > -_SLIGHT * typical
-                raise ValueError(_describe_negative(value, where, is_slight, name == "X"))
+                raise ValueError(_describe_negative(value, where, name == "X"))
             raise ValueError(_describe(value, where))
         has_infinite |= bool(is_infinite.any())
         has_negative |= bool(is_negative.any())
@@ -101,7 +98,7 @@ def _describe(value: float, where: str) -> str:
     return f"Found {value:g} in {where}, but the limit is {LARGEST:g}. {_FORBID}"
 
 
-def _describe_negative(value: float, where: str, is_slight: bool, is_matrix: bool) -> str:
+def _describe_negative(value: float, where: str, is_matrix: bool) -> str:
     fault = (
         f"Negative values in data: found {value:g} in {where}. Distances must be at least 0."
     )
@@ -110,9 +107,7 @@ def _describe_negative(value: float, where: str, is_slight: bool, is_matrix: boo
             f"{fault} If the function gives true costs, add a constant that lifts them all to "
             "0; if similarities, subtract them from the largest."
         )
-    if is_slight:
-        return f"{fault} These are as small as errors, so clip them with numpy.maximum(X, 0)."
-    # Clipping would make all the near pairs equal. A frame's min() goes column by column.
+    # Clipping could make all the near pairs equal. A frame's min() goes column by column.
     return (
         f"{fault} If they are true costs, as soft-DTW's are, run X = np.asarray(X); "
         "X = X - X.min(), which keeps the best centres; if similarities, run X = "

@@ -27,11 +27,12 @@ from .._costs.source import Source
 from .._inputs import gower, points
 from .._inputs.containers import in_memory
 from .._inputs.forbidden import require_reachable, require_served
-from .._inputs.frame_labels import SORTED_IDS, column_labels, row_labels
+from .._inputs.frame_labels import column_labels, row_labels, sparse_owners
 from .._inputs.matrices import check_matrix, stored_source
 from .._inputs.objects import warn_if_similarity
 from .._inputs.parameters import check_count, check_number, check_weights
 from .._inputs.reduction import sorted_rows
+from .._inputs.sparse_costs import check_nodes
 from .._inputs.table_reading import read_table
 from .._inputs.task import Task
 from .._kernels.crowding import start_watching
@@ -193,11 +194,15 @@ class BaseKMedian(
 
     def _candidate_labels(self, X: Any) -> tuple[Any, str]:
         """Return the candidates' labels, if any, and where the user finds them."""
+        if self.metric == "graph" and self.candidates is not None:
+            nodes = sparse_owners(X, self.metric, 1)[0]
+            if not isinstance(nodes, np.ndarray):
+                return None, ""
+            return nodes[check_nodes(self.candidates, len(nodes))], "data.nodes[candidates]"
+        if points.is_matrix_metric(self.metric) and sparse.issparse(X):
+            return sparse_owners(X, self.metric, 1)
         if self.metric == "cost_matrix":
-            is_sparse = sparse.issparse(X)
-            return (SORTED_IDS, "candidates") if is_sparse else (column_labels(X), "X.columns")
-        if self.metric == "graph":
-            return (SORTED_IDS if self.candidates is None else None), "nodes"
+            return column_labels(X), "X.columns"
         if self.candidates is not None:
             return row_labels(self.candidates), "candidates.index"
         if self.metric == "precomputed" and row_labels(X) is None:

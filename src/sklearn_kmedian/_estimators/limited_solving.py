@@ -43,7 +43,8 @@ def solve_request(task: Task, request: Request) -> tuple[Solution, Assignment | 
     searched = replace(task, weights=task.weights + is_trace * _TRACE * least)
     if task.metric == "graph":
         searched.settle_graph(task.candidate_nodes)
-    solution, usage = _solve(searched, request)
+    # Such a row can force a centre open, which only the bound under limits prices well.
+    solution, usage = (_solve_limited if searched.has_infinite else _solve)(searched, request)
     task.reduction, problem = searched.reduction, searched.reduction.problem
     # Where equal rows have merged, a real weight has swallowed the trace.
     excess = _most_paid_by(problem, problem.weights < least / 2)

@@ -185,7 +185,11 @@ class SilhouetteKMedian(BaseKMedian):
         super()._warn_about_result(task)
         is_used = np.isin(self.medoid_indices_, task.fixed)
         is_used[self.labels_[task.weights > 0]] = True
-        if self.inertia_ == 0 and self.min_clusters < self.n_clusters_:
+        # A matrix from products has rounding errors where its rows are equal.
+        is_exact = self.inertia_ == 0 or (
+            task.metric == "precomputed" and self.silhouette_ > 1 - 1e-7
+        )
+        if is_exact and self.min_clusters < self.n_clusters_:
             k = self.n_clusters_
             rows = "rows" if k == np.count_nonzero(task.weights) else "distinct rows"
             message = (

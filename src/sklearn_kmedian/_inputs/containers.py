@@ -31,6 +31,8 @@ def check_container(values: Any, name: str) -> None:
 
 def in_memory(values: Any, name: str, *, in_any_order: bool = False) -> Any:
     """Compute a Dask collection, once, so that its labels and masks can be read."""
+    if isinstance(values, getattr(nw.dependencies.get_pyarrow(), "RecordBatch", ())):
+        return nw.dependencies.get_pyarrow().table(values)  # narwhals reads only tables
     if not hasattr(values, "__dask_graph__"):
         return values
     if not in_any_order:

@@ -12,9 +12,23 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.utils.validation import validate_data
 
-#: Stands for the labels of a sparse matrix of costs or edges. It keeps none, but the functions
-#: in `tables` build it in the sorted order of the ids.
+#: Stands for the labels of a sparse array that may have come from `tables`, in the sorted order
+#: of its ids, and lost them on the way, as in a transpose.
 SORTED_IDS = object()
+
+
+def labelled(matrix: Any, rows: NDArray, columns: NDArray) -> Any:
+    """Note on a sparse array the ids of its rows and of its columns."""
+    matrix._kmedian_ids = rows, columns
+    return matrix
+
+
+def sparse_owners(X: Any, metric: str, axis: int) -> tuple[Any, str]:
+    """Return the ids along an axis of sparse costs or edges, and where the user finds them."""
+    # `tables` returns no sparse matrix of the older kind, as scikit-learn's graphs are.
+    unknown = [SORTED_IDS if isinstance(X, sparse.sparray) else None] * 2
+    name = "nodes" if metric == "graph" else ("clients", "candidates")[axis]
+    return getattr(X, "_kmedian_ids", unknown)[axis], f"data.{name}"
 
 
 def column_labels(X: Any) -> list | None:
@@ -34,7 +48,7 @@ def row_labels(X: Any) -> Any:
 def row_owners(X: Any, metric: Any) -> tuple[Any, str]:
     """Return the labels of X's rows or None, and where the user finds them."""
     if sparse.issparse(X) and metric in ("graph", "cost_matrix"):
-        return SORTED_IDS, "nodes" if metric == "graph" else "clients"
+        return sparse_owners(X, metric, 0)
     return row_labels(X), "X.index"
 
 
@@ -122,12 +136,11 @@ def _warn_if_unsorted(index: Any, name: str, owners: str) -> None:
     mine, theirs = next(
         pair for pair in zip(labels, in_order, strict=True) if pair[0] != pair[1]
     )
-    builder = "graph_from_edges" if owners == "nodes" else "costs_from_pairs"
     warnings.warn(
-        f"{name} has its labels in another order than the sorted {owners} of {builder}: "
-        f"{mine!r} stands in the place of {theirs!r}. Values go by position. To go by label, "
-        f"pass {name}.reindex(data.{owners}), where data is that function's result; to keep "
-        f"the order, pass {name}.to_numpy().",
+        f"{name} has its labels in another order than the sorted one of graph_from_edges and "
+        f"costs_from_pairs: {mine!r} stands in the place of {theirs!r}. Values go by position. "
+        f"If X is from such a result, data, pass {name}.reindex({owners}); to keep the order, "
+        f"pass {name}.to_numpy().",
         UserWarning,
         stacklevel=2,
     )

@@ -75,7 +75,7 @@ def _infer_kind(column: Column) -> str:
         convert = "pandas.to_numeric" if meant == NUMBER else "pandas.to_datetime"
         advice = f'Convert it, as {convert}(column, errors="coerce") does'
         if column.cells.dtype != object:
-            advice = "Build the array with dtype=object"
+            advice = "Build the array from the values themselves, with dtype=object"
         if meant == _WITH_COMMAS:
             advice = "Read the file with its decimal mark and thousands separator"
         warnings.warn(

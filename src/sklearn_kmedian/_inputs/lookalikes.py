@@ -15,13 +15,19 @@ _TELLING_ROWS = 16
 NEIGHBOUR_ADVICE = (
     'If X holds distances to near neighbours, use metric="graph", which adds them up along '
     "paths; or, to allow only the stored pairs, run X = X.tocsr(); X.setdiag(0) and use "
-    'metric="cost_matrix".'
+    'metric="cost_matrix". If it holds similarities, first run X = X.tocsr(); '
+    "X.data = X.data.max() - X.data."
 )
 
 
 def similarity_advice(X: Any) -> str:
     if sparse.issparse(X):
         return "convert similarities with X = X.tocsr(); X.data = X.data.max() - X.data"
+    if X.max() == np.inf:
+        return (
+            "convert similarities with X = np.array(X); known = X < np.inf; "
+            "X[known] = X[known].max() - X[known]"
+        )
     return "convert similarities with X = np.asarray(X); X = X.max() - X"
 
 
@@ -71,7 +77,7 @@ def warn_about_square_costs(matrix: Any, metric: str) -> None:
     elif metric == "cost_matrix" and _lacks_diagonal(matrix):
         advice = NEIGHBOUR_ADVICE
         if not sparse.issparse(matrix):
-            advice = "If its columns are its rows, run np.fill_diagonal(X, 0)."
+            advice = "If its columns are its rows, run X = np.array(X); np.fill_diagonal(X, 0)."
         message = (
             "X looks like distances among its rows, but its diagonal is empty, so no centre "
             f"may serve itself. {advice}"

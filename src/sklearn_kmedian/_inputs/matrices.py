@@ -15,12 +15,7 @@ from .._costs.stored_pairs import PairSource
 from .containers import FLOATS, read_numbers
 from .frame_labels import check_columns, column_labels, match_columns_to_rows
 from .id_columns import FROM_PAIRS, warn_about_ids
-from .lookalikes import (
-    NEIGHBOUR_ADVICE,
-    holds_similarities,
-    similarity_advice,
-    warn_about_square_costs,
-)
+from .lookalikes import NEIGHBOUR_ADVICE, holds_similarities, warn_about_square_costs
 from .sparse_costs import check_graph, check_pairs
 
 Stored = MatrixSource | PairSource | GraphSource
@@ -73,12 +68,11 @@ def check_matrix(
 
 def _read_matrix(X: Any, metric: str, reset: bool) -> NDArray:
     if sparse.issparse(X):
-        advice = NEIGHBOUR_ADVICE
-        if X.ndim == 2 and holds_similarities(X.tocsr()):
-            advice = f"X looks like similarities, so first {similarity_advice(X)}. {advice}"
+        lead = "X looks like similarities. " * (X.ndim == 2 and holds_similarities(X.tocsr()))
         raise TypeError(
             f"metric={metric!r} needs every distance, so it takes no sparse matrix: missing "
-            f"entries would be read as 0. If they are 0, pass X.toarray(). {advice}"
+            f"entries would be read as 0. {lead}{NEIGHBOUR_ADVICE} Only if the missing "
+            "distances truly are 0, pass X.toarray()."
         )
     if reset and _is_ragged_triangle(X):
         raise ValueError(

@@ -85,18 +85,16 @@ def in_form(items: Any, form: str | None) -> Any:
     return np.fromiter(rows, object, len(items))
 
 
-def warn_if_wrapped(items: NDArray, name: str) -> None:
-    """Warn if each item stands alone in a row, as in a table of one column."""
-    rows = items[evenly_spaced(len(items), _N_PROBED)]
+def warn_if_wrapped(items: NDArray, name: str, form: str | None) -> None:
+    """Warn if each item stands alone in a row, unless the fit had lists of that `form`."""
     if items.shape[1:] == (1,):
-        is_wrapped = not isinstance(rows[0, 0], int | float | np.number)
+        is_wrapped = not isinstance(items[0, 0], int | float | np.number)
     else:
-        is_wrapped = len(items) > 2 and all(map(_is_lone_text, rows))
-        is_wrapped = is_wrapped and all(map(_is_lone_text, items))
+        is_wrapped = form not in (LISTS, TUPLES) and all(map(_is_lone_text, items))
     if is_wrapped:
         warnings.warn(
             f"{name} has one column, so the function gets rows of one item, such as "
-            f"{list(rows[0])!r:.40}. To give it the items themselves, pass "
+            f"{list(items[0])!r:.40}. To give it the items themselves, pass "
             f"np.asarray({name}, dtype=object)[:, 0].",
             UserWarning,
             stacklevel=2,

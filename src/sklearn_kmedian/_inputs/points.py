@@ -64,14 +64,15 @@ def check_points(estimator: Any, X: Any, metric: Metric, *, reset: bool) -> Any:
     is_frame = column_labels(X) is not None
     if is_frame:  # wrong columns explain any other fault
         check_columns(estimator, X, reset=reset)
-    points = read_points(X, "X", metric, estimator.metric_params)
+    form = None if reset else estimator._item_form
+    points = read_points(X, "X", metric, estimator.metric_params, form)
     has_columns = not callable(metric) or has_coordinates(points)
     if callable(metric) and reset:
         estimator._item_form = form_of(X, points)
     elif callable(metric):
         # Sequences that came in a list may have been of equal length by chance.
-        has_columns &= estimator._item_form in (None, TABLE_ROWS)
-        points = in_form(points, estimator._item_form)
+        has_columns &= form in (None, TABLE_ROWS)
+        points = in_form(points, form)
     elif reset and estimator.candidates is None and metric not in BOOLEAN_FORMULAS:
         warn_if_distances(points, metric)
     if is_frame:
@@ -91,7 +92,9 @@ def check_candidate_names(candidates: Any, estimator: Any) -> None:
 
 def check_candidates(candidates: Any, X: Any, metric: Metric, params: dict | None) -> Any:
     """Return the candidates in the same form as the checked X."""
-    points = read_points(candidates, "candidates", metric, params)
+    points = read_points(
+        candidates, "candidates", metric, params, form_of(X, X) if callable(metric) else None
+    )
     if not callable(metric) and points.shape[1] != X.shape[1]:
         raise ValueError(
             f"candidates has {points.shape[1]} features, but X has {X.shape[1]}. It "
@@ -100,7 +103,9 @@ def check_candidates(candidates: Any, X: Any, metric: Metric, params: dict | Non
     return points
 
 
-def read_points(X: Any, name: str, metric: Metric, params: dict | None = None) -> Any:
+def read_points(
+    X: Any, name: str, metric: Metric, params: dict | None = None, form: str | None = None
+) -> Any:
     X = in_memory(X, name)
     if metric == "gower":
         return read_mixed_table(X, name)
@@ -108,7 +113,7 @@ def read_points(X: Any, name: str, metric: Metric, params: dict | None = None) -
     if callable(metric):
         check_container(X, name)
         if (items := as_objects(X, partial(metric, **params or {}))) is not None:
-            warn_if_wrapped(items, name)
+            warn_if_wrapped(items, name, form)
             return items
         dtypes = None  # the function decides what values mean
     if metric == "haversine":

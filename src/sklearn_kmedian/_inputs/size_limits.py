@@ -14,6 +14,7 @@ from .parameters import check_amounts, check_row_amounts
 from .task import Task
 
 _ROUNDING = 1e-10  # the share of a load by which sums of fractions may be off
+_SUM_ROUNDING = 1e-14  # the same for the total demand
 IMPOSSIBLE = "The size limits cannot be met"
 
 
@@ -66,7 +67,9 @@ def in_units(
         low, high = np.ceil(low / unit * (1 - rounding)), np.floor(high / unit * (1 + rounding))
         return Limits(demands / unit, low, high, own, False), unit
     typical = min(demands.sum(), np.median(high)) or demands.sum()
-    return Limits(demands, low, high, own, is_split, _ROUNDING * typical), 1.0
+    # However small most limits are, the sums behind the largest are rounded too.
+    slack = max(_ROUNDING * typical, _SUM_ROUNDING * demands.sum())
+    return Limits(demands, low, high, own, is_split, slack), 1.0
 
 
 def can_open(limits: Limits) -> NDArray:

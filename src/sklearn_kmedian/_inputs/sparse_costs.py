@@ -1,7 +1,6 @@
 """Checks on X where it is a sparse matrix of allowed pairs, or of a graph's edges."""
 
 import warnings
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -123,8 +122,10 @@ def _conversion_of(X: Any) -> str:
             "an array in which 0 means no edge with scipy.sparse.csr_array."
         )
     # NetworkX's own conversion adds up parallel edges, and counts hops without a "weight".
-    attributes: Any = next(iter(X.edges(data=True)), [{}])[-1]
-    names = [name for name, value in attributes.items() if isinstance(value, Real)]
+    edges = (edge[-1] for edge in X.edges(data=True))
+    names = list(
+        {name: 0 for each in edges for name in each if not isinstance(each[name], bool)}
+    )
     table, length = "networkx.to_pandas_edgelist(X)", "NAME"
     note = f", where NAME is the one of {names} that holds the lengths"
     if not names:

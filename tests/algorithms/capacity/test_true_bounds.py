@@ -273,6 +273,19 @@ def test_demand_without_weight_is_served_whether_or_not_limits_bind(limits, form
     costs = form(np.array([[0, 1], [0, 1], [np.inf, 1]]))
     model.fit(costs, sample_weight=[1, 1, 0], demand=[1, 1, 1])
     assert model.inertia_ == 2 and model.loads_.tolist() == [3]
+    assert model.lower_bound_ == pytest.approx(2, rel=1e-4)
+
+
+@pytest.mark.parametrize("split", [False, True])
+def test_the_rounding_of_one_large_limit_makes_none_impossible(split):
+    model = CapacitatedKMedian(
+        3, size_max=[44400420.6, 0.2, 0.7], metric="cost_matrix", split=split
+    )
+    costs, demands = (
+        [[7, 4, 1], [7, 4, 1], [1, 3, 6], [3, 7, 0]],
+        [29120034.1, 15280386.5, 0.2, 0.7],
+    )
+    assert model.fit(costs, demand=demands).inertia_ <= 17 + 1e-6
 
 
 def test_a_centre_that_only_holds_demand_is_not_called_empty():
