@@ -1,11 +1,13 @@
 """The public sets of images, text and tables, prepared as their users would."""
 
 import gzip
+from itertools import product
 
 import numpy as np
 import pandas as pd
 from common import data_path
 from scipy import sparse
+from sklearn.decomposition import PCA
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.preprocessing import normalize, scale
 
@@ -22,6 +24,17 @@ def shifted_mnist():
     corners = [(1, 1), (0, 1), (2, 1), (1, 0), (1, 2)]
     copies = [padded[:, y : y + 28, x : x + 28] for y, x in corners]
     return np.concatenate(copies).reshape(-1, 784)
+
+
+def shifted_components(reach=1, width=256):
+    """Every image moved by up to `reach` pixels each way, shuffled, in principal components."""
+    margins = (0, 0), (reach, reach), (reach, reach)
+    padded = np.pad(mnist().astype(np.float32).reshape(-1, 28, 28), margins)
+    corners = list(product(range(2 * reach + 1), repeat=2))
+    copies = [padded[:, y : y + 28, x : x + 28].reshape(-1, 784) for y, x in corners]
+    sample = np.concatenate([each[at :: len(copies)] for at, each in enumerate(copies)])
+    pca = PCA(width, svd_solver="covariance_eigh").fit(sample)
+    return np.random.default_rng(0).permutation(np.concatenate([*map(pca.transform, copies)]))
 
 
 def thresholded_mnist():

@@ -47,6 +47,14 @@ def for_one_pass(source: Source) -> Source:
     return FilteredSource(source, CodeStore(source, 0))
 
 
+def roughly(source: Source) -> Source:
+    """Return the quickest costs for a few passes, which may err a little either way."""
+    source = source.plain()
+    if isinstance(source, PointSource):
+        source = source.converted()
+    return Sketch.passing(source) if source.code_work < source.pair_work else source
+
+
 def squared(source: Source) -> Source:
     plain = source.plain()
     if isinstance(plain, ListedSource):

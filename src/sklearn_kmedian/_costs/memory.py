@@ -14,6 +14,11 @@ def cache_bytes() -> int:
     return working_bytes() * 5 // 8
 
 
+def listed_pairs(n_clients: int) -> int:
+    """Return how many near pairs may be kept in place of those, by client and by candidate."""
+    return max(cache_bytes() // 24, 32 * n_clients)
+
+
 def tile_entries() -> int:
     """Return how many numbers a temporary block may hold."""
     return max(1024, min(working_bytes() // 32 // 8, 2**22))

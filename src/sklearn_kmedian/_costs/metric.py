@@ -80,7 +80,10 @@ def point_source(
     convert = partial(embed, metric=metric, params=params)
     is_copied = metric in EMBEDDED_METRICS or sparse.issparse(clients)
     if is_copied and 8 * clients.shape[0] * width > memory.cache_bytes() // 4:
-        return PointSource(kind, clients, candidates, convert=convert, terms=terms)
+        is_bounded = metric in ("cosine", "correlation") and not sparse.issparse(clients)
+        return PointSource(
+            kind, clients, candidates, convert=convert, is_bounded=is_bounded, terms=terms
+        )
     points = convert(clients)
     sites = points if candidates is clients else convert(candidates)
     return PointSource(kind, points, sites, terms=terms)

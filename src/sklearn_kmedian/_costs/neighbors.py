@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from .._kernels.labels import by_label
 from .._kernels.pairs import merge_pairs
 
 Lists = tuple[NDArray, NDArray, NDArray]
@@ -18,11 +19,23 @@ class Neighbors:
     that is not listed costs at least the radius.
     """
 
-    candidates: NDArray  # increasing
+    candidates: NDArray  # increasing, if `places` is to find them
     radii: NDArray
     starts: NDArray
     clients: NDArray
     costs: NDArray
+
+    @classmethod
+    def of_nearest(
+        cls, centers: NDArray, radii: NDArray, places: NDArray, costs: NDArray
+    ) -> "Neighbors":
+        """List the centres, given each client's nearest `places` among them and its `costs`."""
+        clients, ranks = np.nonzero(costs < radii[:, None])
+        owners = places[clients, ranks]
+        order = by_label(owners, len(centers))
+        starts = np.append(0, np.cumsum(np.bincount(owners, minlength=len(centers))))
+        clients, ranks = clients[order], ranks[order]
+        return cls(centers, radii, starts, clients.astype(np.int32), costs[clients, ranks])
 
     @property
     def lists(self) -> Lists:

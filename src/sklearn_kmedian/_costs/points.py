@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.utils import gen_batches
 
 from .._kernels.costs import MAX_BOXED_FEATURES, Costs, Kind, grain_of
 from .._kernels.encoding import Products
@@ -22,7 +23,8 @@ class PointSource(Source):
     """Dense points, whose distances the kernels compute as they need them.
 
     Points too many to copy come with `convert`, which puts a tile of them into the
-    kernels' form. `terms` belongs to Gower's distance.
+    kernels' form; `is_bounded` says that it gives them all one length. `terms` belongs to
+    Gower's distance.
     """
 
     def __init__(
@@ -32,11 +34,13 @@ class PointSource(Source):
         candidates: Any,
         *,
         convert: Callable[[Any], NDArray] | None = None,
+        is_bounded: bool = False,
         terms: NDArray | None = None,
     ) -> None:
         super().__init__(np.arange(clients.shape[0]), np.arange(candidates.shape[0]))
         self.kind, self.clients, self.candidates = kind, clients, candidates
         self._convert, self._terms, width = convert, terms, clients.shape[1]
+        self._is_bounded = is_bounded
         self.is_one_set = clients is candidates
         self.prunes = width <= MAX_BOXED_FEATURES and convert is None and terms is None
         self.pair_work = {Kind.ARC: 8, Kind.GOWER: 2 + width / 3}.get(kind, 1 + width / 8)
@@ -48,6 +52,11 @@ class PointSource(Source):
         return self.kind in (Kind.EUCLIDEAN, Kind.SQEUCLIDEAN)
 
     @property
+    def has_means(self) -> bool:
+        is_at_hand = self._convert is None or self._is_bounded
+        return is_at_hand and self._terms is None and self.kind != Kind.ARC
+
+    @property
     def code_work(self) -> float:
         if self._multiplies:
             return product_work(self.clients.shape[1])
@@ -56,6 +65,22 @@ class PointSource(Source):
     @property
     def paired_work(self) -> float:
         return super().paired_work * (1 if self._convert is None else 8)
+
+    def converted(self) -> "PointSource":
+        """Return a source that need not convert each tile, if a float32 copy is as good."""
+        convert = self._convert
+        if convert is None or not self._is_bounded:
+            return self
+
+        def copied(side: Any, places: NDArray) -> NDArray:
+            out = np.empty((len(places), convert(side[:1]).shape[1]), np.float32)
+            for part in gen_batches(len(places), self.max_side // 16):
+                out[part] = convert(side[places[part]])
+            return out
+
+        clients = copied(self.clients, self.rows)
+        sites = clients if self.is_symmetric else copied(self.candidates, self.columns)
+        return PointSource(self.kind, clients, sites)
 
     def _points(self, side: Any, places: NDArray) -> tuple[NDArray, NDArray]:
         """Return an array in the kernels' form, and where these places are in it."""

@@ -6,7 +6,7 @@ radius, overstates every gain, and gives valid bounds.
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -142,6 +142,13 @@ class CodeStore:
         slots[missing] = ~np.arange(len(missing))
         return scans.Codes(self.scale, self.lines, passing, slots, rows)
 
+    def both_ways(self, rows: NDArray, columns: NDArray) -> Iterator[scans.Codes]:
+        codes = self._passing_codes(rows, columns)
+        yield scans.Codes(self.scale, self.lines, codes, ~np.arange(len(columns)), rows)
+        turned = np.empty(codes.shape[::-1], np.int16)
+        mirror(codes, np.arange(len(columns)), np.arange(len(rows)), turned)
+        yield scans.Codes(self.scale, self.lines, turned, ~np.arange(len(rows)), columns)
+
 
 class Sketch(Source):
     """The costs that the codes stand for."""
@@ -154,6 +161,20 @@ class Sketch(Source):
     ) -> None:
         super().__init__(rows, columns)
         self._store, self._keeps = store, keeps
+
+    @classmethod
+    def passing(cls, exact: Source) -> Self:
+        """Return a sketch that keeps nothing, and computes its codes for each pass."""
+        sides = np.arange(exact.n_clients), np.arange(exact.n_candidates)
+        return cls(CodeStore(exact, 0), *sides, keeps=False)
+
+    @property
+    def exact(self) -> Source:
+        return self._store.exact.subset(self.rows, self.columns)
+
+    def both_ways(self, clients: NDArray, candidates: NDArray) -> Iterator[scans.Codes]:
+        """Yield the codes of some pairs, and then the same with their sides exchanged."""
+        return self._store.both_ways(self.rows[clients], self.columns[candidates])
 
     @property
     def max_kept(self) -> int:

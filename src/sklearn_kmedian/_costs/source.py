@@ -77,6 +77,11 @@ class Source(ABC):
         return self.is_one_set and np.array_equal(self.rows, self.columns)
 
     @property
+    def has_means(self) -> bool:
+        """Whether the items are points whose means lie among them, once `roughly` has them."""
+        return False
+
+    @property
     def column_work(self) -> float:
         """The work for one cost in a pass over a few scattered candidates."""
         return self.pair_work

@@ -26,6 +26,18 @@ class PairSource(ListedSource):
         #: For the present rows: the lists of some columns, and each column's place there.
         self._listed: tuple[Lists, NDArray] | None = None
 
+    @classmethod
+    def by_candidate(cls, matrix: Any) -> Self:
+        """Take a CSC matrix, which then serves as the lists."""
+        rows = matrix.tocsr()
+        rows.indices, rows.indptr = (
+            np.asarray(each, np.int32) for each in (rows.indices, rows.indptr)
+        )
+        source = cls(rows)
+        lists = matrix.indptr.astype(np.intp), np.asarray(matrix.indices, np.int32), matrix.data
+        source._listed = lists, source.columns
+        return source
+
     def subset(self, clients: NDArray | None = None, candidates: NDArray | None = None) -> Self:
         part = super().subset(clients, candidates)
         if clients is not None:

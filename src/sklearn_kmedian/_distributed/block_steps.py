@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import clone
 
-from .._algorithms.large.refinement import finalists, find_hubs, members_by_cluster, total_costs
+from .._algorithms.large.refinement import finalists, find_hubs, total_costs
 from .._algorithms.large.summary import sample_clients
 from .._algorithms.search.seeding import kmedoids_plusplus
 from .._costs.metric import point_source
@@ -18,6 +18,7 @@ from .._estimators.kmedian import KMedian
 from .._inputs.containers import check_container
 from .._inputs.parameters import check_amounts
 from .._inputs.points import check_points
+from .._kernels.labels import members_by_label
 
 _N_PROPOSALS = 12
 
@@ -83,7 +84,7 @@ def clusters(model: KMedian, points: NDArray, centers: NDArray) -> list[NDArray]
     if not len(points):
         return [np.empty(0, np.intp)] * len(centers)
     labels = source_between(model, points, centers).nearest(None)[0][:, 0]
-    return members_by_cluster(labels, len(centers))
+    return members_by_label(labels, len(centers))
 
 
 def propose(

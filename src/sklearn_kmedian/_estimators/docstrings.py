@@ -25,8 +25,8 @@ default="k-medoids++"
         certify : {"auto", True, False}, default="auto"
             Whether to give a lower bound; without one, `lower_bound_` and `optimality_gap_`
             are NaN. On large inputs ``"auto"`` gives a rough one for points of up to four
-            features, and otherwise none. True tightens the first, at several times the
-            time, and finds the second, in time quadratic in the rows.
+            features, and one for many centres if that at most triples the time. True
+            tightens the first, and finds any other in time quadratic in the rows.
     """,
     "metric": """
         metric : str or callable, default="euclidean"
@@ -58,7 +58,7 @@ default="k-medoids++"
             joblib workers for metrics without a compiled kernel. The kernels use
             OpenMP threads, which threadpoolctl controls.
         verbose : int, default=0
-            1 shows a progress bar with the present cost and gap.
+            1 shows the route of the search, and a progress bar with the cost and the gap.
     """,
     "bound": """
         lower_bound_ : float

@@ -49,8 +49,9 @@ def lower_bound(
         Non-negative weights.
     method : {"lagrangian", "lp"}, default="lagrangian"
         ``"lp"`` is the optimum of the LP relaxation. ``"lagrangian"`` is the bound of
-        :class:`KMedian`, which is quicker and usually within 0.02% of it, or 0.1% on large
-        maps. It is rounded up when costs and weights are whole numbers.
+        :class:`KMedian`, which is quicker and usually within 0.02% of it, 0.1% on large
+        maps, or 0.5% for many centres among many rows. It is rounded up when costs and
+        weights are whole numbers.
     $n_jobs
 
     Returns

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._algorithms.large.refinement import members_by_cluster
 from .._algorithms.search.replacements import best_replacements
 from .._costs.metric import point_source
 from .._costs.source import Source
@@ -16,6 +15,7 @@ from .._inputs.forbidden import allowed_pairs_of, require_served
 from .._inputs.matrices import stored_source
 from .._inputs.parameters import check_weights
 from .._inputs.sparse_costs import check_nodes
+from .._kernels.labels import members_by_label
 from .base import BaseKMedian
 
 
@@ -36,7 +36,7 @@ def report_on(model: BaseKMedian, X: Any, sample_weight: Any) -> dict[str, NDArr
     np.fmax.at(largest, labels, paid)
     source, closed = _closed_candidates(model, X, weights)
     best, changes = best_replacements(
-        source.subset(clients, closed), served, members_by_cluster(labels, k), paid, fallback
+        source.subset(clients, closed), served, members_by_label(labels, k), paid, fallback
     )
     return {
         "center": centers,

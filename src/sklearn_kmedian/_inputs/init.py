@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._algorithms.large.effort import is_large, summary_size
+from .._algorithms.large.effort import summary_size
+from .._algorithms.large.plan import Route, plan
 from .._algorithms.large.summary import summarize
 from .._algorithms.search.greedy import forward_greedy
 from .._algorithms.search.seeding import fill_at_random, kmedoids_plusplus
 from .._algorithms.search.swap_search import needs_sketch
 from .._problem.control import OutOfTime
+from .._problem.rules import Cardinality
 from .parameters import check_option
 from .task import Task
 
@@ -37,9 +39,12 @@ def initial_centers(init: Any, k: int, task: Task, may_sample: bool = False) -> 
         return task.reduction.candidates_for(np.asarray(init).astype(np.intp))
     if init == "random":
         return fill_at_random(problem, problem.fixed, k, task.rng)
-    is_sampled = may_sample and is_large(problem, k)
+    route = plan(problem, Cardinality(k), k).route if may_sample else Route.FULL
+    is_sampled = route is not Route.FULL
     if init == "k-medoids++":
-        if not is_sampled and needs_sketch(problem, k):
+        if route is Route.NEAR_PAIRS:
+            problem = problem.roughly()
+        elif not is_sampled and needs_sketch(problem, k):
             with suppress(OutOfTime):
                 problem = problem.sketched(task.control)
         return kmedoids_plusplus(problem, k, task.rng, task.control)

@@ -81,6 +81,11 @@ class Control:
         if self.expired():
             raise OutOfTime
 
+    def announce(self, text: str) -> None:
+        """Print a line above the progress bar."""
+        if self._bar is not None and not self._is_muted:
+            self._bar.write(text, file=self._bar.fp)
+
     def report(self, cost: float, bound: float = math.nan, steps: int = 1) -> None:
         """Count a step, and show the present cost and the gap to `bound`."""
         if self._bar is None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._costs import memory
-from .._costs.acceleration import squared
+from .._costs.acceleration import roughly, squared
 from .._costs.neighbors import Neighbors
 from .._costs.source import Source
 from .control import Control
@@ -165,6 +165,10 @@ class Problem:
         """Return the problem on its source's sketch, or itself if there is none."""
         sketch = self.source.sketch(control)
         return self if sketch is self.source else replace(self, source=sketch)
+
+    def roughly(self) -> "Problem":
+        """Return the problem on costs that suit a search, but not a bound."""
+        return replace(self, source=roughly(self.source))
 
     def squared(self) -> "Problem":
         penalties = None if self.penalties is None else self.penalties**2

@@ -1,4 +1,5 @@
-"""Inputs with too many pairs to read: a summary, then steps on all rows.
+"""Inputs with too many pairs to read: a summary and then steps on all rows, or the near pairs.
 
-Start with `sampled_search`. `effort` alone decides what is large, and how much to read.
+Start with `plan`, which picks the route. `effort` decides what is large, and how much
+`sampled_search` reads. `near_search` serves many centres.
 """

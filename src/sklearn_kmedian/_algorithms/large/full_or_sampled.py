@@ -10,8 +10,17 @@ from ..._problem.rules import Cardinality, Rule
 from ..proofs.ascent import Head
 from ..proofs.guided_search import GuidedSearch
 from ..search.greedy import forward_greedy
-from .effort import is_large
+from .near_search import NearPairSearch
+from .plan import Plan, Route, plan
 from .sampled_search import SampledSearch
+
+
+def announced_plan(
+    problem: Problem, rule: Rule, k: int, certify: bool | str, control: Control
+) -> Plan:
+    chosen = plan(problem, rule, k, certify)
+    control.announce(f"Route: {chosen}")
+    return chosen
 
 
 def solve_kmedian(
@@ -26,9 +35,18 @@ def solve_kmedian(
 ) -> Solution:
     """Improve on `start`. The bound is for all the data, or NaN."""
     rule = Cardinality(len(start))
-    if is_large(problem, rule.k):
+    chosen = announced_plan(problem, rule, rule.k, certify, control)
+    if chosen.route is not Route.FULL:
         return solve_large(
-            problem, rule, start, rng, control, tol=tol, max_iter=max_iter, certify=certify
+            problem,
+            rule,
+            start,
+            chosen,
+            rng,
+            control,
+            tol=tol,
+            max_iter=max_iter,
+            certify=certify,
         )
     return _search_fully(problem, rule, start, rng, control, tol, max_iter)
 
@@ -37,6 +55,7 @@ def solve_large(
     problem: Problem,
     rule: Rule,
     start: NDArray,
+    chosen: Plan,
     rng: np.random.Generator,
     control: Control,
     *,
@@ -48,14 +67,19 @@ def solve_large(
     if rule.leaves_no_choice(problem.n_candidates, problem.fixed):
         cost = objective(problem, rule, start)
         return Solution(start, cost, cost, 1)
-    sampled = SampledSearch(problem, rule, tol, certify, rng, control)
-    best = sampled.run(start, max_iter)
-    # Cells leave a gap of their own, which only one who has asked for more rounds waits out.
-    if certify is not True or (sampled.head is not None and max_iter is None):
+    head = None
+    if chosen.route is Route.NEAR_PAIRS:
+        best = NearPairSearch(problem, rule, chosen, rng, control).run(start, tol, max_iter)
+    else:
+        sampled = SampledSearch(problem, rule, tol, certify, rng, control)
+        best, head = sampled.run(start, max_iter), sampled.head
+    # Cells and lists leave a gap of their own, which only one who has asked for more rounds
+    # waits out.
+    if certify is not True or (not np.isnan(best.lower_bound) and max_iter is None):
         return best
     if best.lower_bound >= best.cost * (1 - tol) or control.expired():
         return best
-    full = _search_fully(problem, rule, best.centers, rng, control, tol, max_iter, sampled.head)
+    full = _search_fully(problem, rule, best.centers, rng, control, tol, max_iter, head)
     return full.with_bound_of(best)
 
 

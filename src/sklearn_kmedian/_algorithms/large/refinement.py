@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._costs.source import Source, evenly_spaced
-from ..._kernels.labels import by_label
+from ..._kernels.labels import members_by_label
 from ..._problem.control import Control
 from ..._problem.duals import objective
 from ..._problem.problem import Problem, Solution, served_weights
@@ -30,10 +30,6 @@ _MEDOID_HEATS = _Heats(24, growth=6, cut=6)  # so that all heats cost the same
 _N_FINALISTS, _ROWS_AT_ONCE = 24, 2**15
 _TRIED_ALONE = 1000
 _MOST_ASKED = 500  # of an oracle, for one cluster
-
-
-def members_by_cluster(labels: NDArray, k: int) -> list[NDArray]:
-    return np.split(by_label(labels, k), np.cumsum(np.bincount(labels, minlength=k))[:-1])
 
 
 def total_costs(source: Source, clients: NDArray, weights: NDArray, pool: NDArray) -> NDArray:
@@ -169,7 +165,7 @@ def medoid_step(
     served = served_weights(paid, problem.weights, problem.outlier_weight)
     is_open = np.zeros(problem.n_candidates, bool)
     is_open[centers] = True
-    for place, members in enumerate(members_by_cluster(labels, len(centers))):
+    for place, members in enumerate(members_by_label(labels, len(centers))):
         clients = members[served[members] > 0]
         if centers[place] in problem.fixed or not len(clients) or control.expired():
             continue
