@@ -171,7 +171,7 @@ def test_time_may_run_out_anywhere(small_is_large, monkeypatch, kind, rule):
         model = KMedianExact(6, fixed_centers=model.fixed_centers, random_state=0)
     monkeypatch.setattr(control, "monotonic", count().__next__)
     bounds = []
-    for max_time in np.geomspace(1, 100 if rule == "limits" else 1000, 9).round():
+    for max_time in np.geomspace(1, 1000, 9).round():
         bounds.append(model.set_params(max_time=max_time).fit(X).lower_bound_)
         assert obeys(model.medoid_indices_) and not model.lower_bound_ > best
         paid = cdist(X, model.cluster_centers_)[np.arange(len(X)), model.labels_]
