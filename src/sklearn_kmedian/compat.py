@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from ._algorithms.large.full_or_sampled import solve_kmedian
+from ._algorithms.large.solve import solve_kmedian
 from ._costs.metric import Metric, point_source
 from ._costs.metric_scales import needs_data
 from ._costs.source import Source
@@ -50,7 +50,7 @@ class _StandIn(BaseKMedian):
         if max_iter == 0:
             return Solution(start)
         problem = task.reduction.problem
-        found = solve_kmedian(problem, start, task.rng, task.control, tol=1e-4, certify=False)
+        found = solve_kmedian(problem, start, task.rng, task.control, tol=1e-4)
         self.n_iter_ = found.n_iter
         return found
 

@@ -15,7 +15,7 @@ except ImportError as error:
         "DaskKMedian needs Dask: install this package with its extra [dask]."
     ) from error
 
-from ._algorithms.large.full_or_sampled import solve_kmedian
+from ._algorithms.large.solve import solve_kmedian
 from ._algorithms.search.seeding import kmedoids_plusplus
 from ._costs.metric_scales import Metric, fit_parameters, needs_data
 from ._distributed.block_fit import BlockFit

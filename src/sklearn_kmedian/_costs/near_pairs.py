@@ -5,6 +5,7 @@ and so finds most of those pairs. `all_near_pairs` reads every pair, and finds t
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -78,9 +79,10 @@ def _cells_of(
         members_by_label(homes, n_cells),
     )
     return [
-        ((clients // n_probed).astype(np.int32), pool[places])
+        # A cell that nobody probes is read by the first client, so that its lists exist.
+        ((clients // n_probed if len(clients) else np.zeros(1)).astype(np.int32), pool[places])
         for clients, places in zip(readers, members, strict=True)
-        if len(clients) and len(places)
+        if len(places)
     ]
 
 
@@ -112,15 +114,20 @@ def _around_clients(
 
     That needs costs only from clients to candidates, which may be all that is known.
     """
-    pivots = source.subset(rng.choice(source.n_clients, n_cells, replace=False))
-    homes = np.empty(source.n_candidates, np.intp)
-    sites, least = np.zeros(n_cells, np.intp), np.full(n_cells, np.inf)
-    for part in gen_batches(len(homes), max(1, memory.tile_entries() // n_cells)):
-        costs = pivots.block(None, np.arange(part.start, part.stop))
+    homes, sites = nearest_clients(source.subset(rng.choice(source.n_clients, n_cells, replace=False)))
+    return homes, source.subset(None, sites)
+
+
+def nearest_clients(source: Source) -> tuple[NDArray, NDArray]:
+    """Return each candidate's nearest among few clients, and each client's nearest candidate."""
+    homes, n = np.empty(source.n_candidates, np.intp), source.n_clients
+    sites, least = np.zeros(n, np.intp), np.full(n, np.inf)
+    for part in gen_batches(len(homes), max(1, memory.tile_entries() // n)):
+        costs = source.block(None, np.arange(part.start, part.stop))
         homes[part], is_nearer = costs.argmin(axis=0), costs.min(axis=1) < least
         sites[is_nearer] = part.start + costs.argmin(axis=1)[is_nearer]
         least = np.minimum(least, costs.min(axis=1))
-    return homes, source.subset(None, sites)
+    return homes, sites
 
 
 def _lists_by_cell(
@@ -145,38 +152,41 @@ def _lists_by_cell(
             yield replace(lists, radii=radii, clients=clients[lists.clients])
 
 
+def _every_tile(source: Source, control: Deadline) -> Iterator[tuple[slice, slice, scans.Codes]]:
+    """Yield runs of the clients and the candidates with their codes, which symmetry halves."""
+    source = source.plain()
+    sketch, side = Sketch.passing(source), min(int(_tile_pairs(source) ** 0.5), source.max_side)
+    is_symmetric = source.is_symmetric
+    for run in gen_batches(source.n_candidates, side):
+        for band in gen_batches(source.n_clients, side):
+            if is_symmetric and band.start < run.start:
+                continue
+            control.check()
+            codes = sketch.both_ways(*(np.arange(each.start, each.stop) for each in (band, run)))
+            yield band, run, next(codes)
+            if is_symmetric and band != run:
+                yield run, band, next(codes)
+
+
+def all_gains(source: Source, weights: NDArray, radii: NDArray, control: Deadline) -> NDArray:
+    """Return `Source.gains` on a sketch, so that none is understated."""
+    gains = np.zeros(source.n_candidates)
+    for band, run, codes in _every_tile(source, control):
+        gains[run] += scans.gains(codes, weights[band], radii[band])
+    return gains
+
+
 def all_near_pairs(source: Source, radii: NDArray, max_pairs: int, control: Deadline) -> Any:
     """Return a CSC matrix with every pair below its radius, or None beyond `max_pairs`.
 
     Its entries are a sketch's, so none is above the true cost.
     """
-    source = source.plain()
-    sketch, side = Sketch.passing(source), min(int(_tile_pairs(source) ** 0.5), source.max_side)
-    bands = [np.arange(source.n_clients)[part] for part in gen_batches(source.n_clients, side)]
-    runs = list(gen_batches(source.n_candidates, side))
-    pieces: dict[tuple[int, int], Any] = {}
-    for left, run in enumerate(runs):
-        columns = np.arange(run.start, run.stop)
-        for top, rows in enumerate(bands):
-            if (top, left) in pieces:
-                continue
-            control.check()
-            codes = sketch.both_ways(rows, columns)
-            sides = [(top, left, rows)]
-            sides += [(left, top, columns)] * (source.is_symmetric and top != left)
-            for (band, across, clients), view in zip(sides, codes, strict=False):
-                if (lists := scans.pairs_within(view, radii[clients], max_pairs)) is None:
-                    return None
-                starts, members, costs = lists
-                entries = costs, members, starts.astype(np.int32)
-                pieces[band, across] = sparse.csc_array(
-                    entries, (len(clients), len(starts) - 1)
-                )
-                max_pairs -= len(costs)
-    return sparse.hstack(
-        [
-            sparse.vstack([pieces.pop((top, left)) for top in range(len(bands))], "csc")
-            for left in range(len(runs))
-        ],
-        "csc",
-    )
+    pieces: dict[int, list[Any]] = defaultdict(list)  # for each run, from the top band down
+    for band, run, codes in _every_tile(source, control):
+        if (lists := scans.pairs_within(codes, radii[band], max_pairs)) is None:
+            return None
+        starts, members, costs = lists
+        shape = band.stop - band.start, run.stop - run.start
+        pieces[run.start].append(sparse.csc_array((costs, members, starts.astype(np.int32)), shape))
+        max_pairs -= len(costs)
+    return sparse.hstack([sparse.vstack(pieces.pop(left), "csc") for left in sorted(pieces)], "csc")

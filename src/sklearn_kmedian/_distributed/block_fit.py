@@ -7,6 +7,7 @@ not depend on the scheduler, or on which tasks had to run again.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import count
 from typing import Any
 
 import dask
@@ -14,16 +15,23 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import clone
 
+from .._algorithms.large.juries import sample_evenly
+from .._algorithms.large.large_search import swap_among_all
+from .._algorithms.large.plan import plan
+from .._algorithms.large.rounds import until_stalled
+from .._costs.acceleration import accelerated, for_one_pass
 from .._costs.source import Source
 from .._estimators.kmedian import KMedian
-from .._estimators.local_search import KMedianLocalSearch
 from .._inputs.parameters import check_indices
 from .._inputs.row_order import fingerprint, require_unchanged
 from .._problem.control import Control
+from .._problem.problem import Problem
+from .._problem.rules import Cardinality
 from . import block_steps
 from .block_steps import Rows
 
 _FAN_IN, _MAX_PASSES = 8, 3
+_SUMMARY_ROWS = 10_000  # of a block, unless the centres are very few or very many
 
 
 @dataclass(frozen=True)
@@ -33,6 +41,13 @@ class _FirstRead:
     length: int
     of_points: int
     of_weights: int
+
+
+@dataclass(frozen=True)
+class _Centers:
+    rows: Rows
+    #: If every row stays in the cluster that it had before they moved.
+    cost: float = np.inf
 
 
 def _on_block(
@@ -115,15 +130,14 @@ class BlockFit:
         source = block_steps.source_between(self._plain, summary.points, centers.points)
         if self._model.candidates is None and not source.prunes:
             centers, is_fixed = self._swap_in_hubs(centers, is_fixed, summary, source)
-        cost = np.inf
-        for turn in range(_MAX_PASSES):
-            centers, before, cost = self._refine(centers, is_fixed, summary, turn)
-            self._control.report(cost)
-            if cost >= before * (1 - 2e-4):
-                break
-        if cost != before:  # rows may since have found a nearer centre
-            cost = self.cost_at(centers.points)
-        return self._indices(centers), centers.points, cost
+        turns = count()
+
+        def step(now: _Centers) -> _Centers:
+            return self._refine(now.rows, is_fixed, summary, next(turns))
+
+        best = until_stalled(step(_Centers(centers)), step, _MAX_PASSES - 1, self._control)
+        # Rows may have found a nearer centre since the last step.
+        return self._indices(best.rows), best.rows.points, self.cost_at(best.rows.points)
 
     def cost_at(self, centers: NDArray) -> float:
         return float(self._judge([point[None] for point in centers]).sum())
@@ -134,7 +148,7 @@ class BlockFit:
 
     def _summarize(self) -> Rows:
         k = self._model.n_clusters
-        size = max(min(100 * k, 10_000), 4000, 20 * k)
+        size = max(min(100 * k, _SUMMARY_ROWS), 4000, 20 * k)
         parts = self._map(block_steps.condense, lambda number: (size, [self._seed, number]))
         merged = _reduced(parts, partial(_merge_summaries, self._plain, 3 * size, self._seed))
         described = map(dask.delayed(_describe), self._points, self._weights)
@@ -182,8 +196,12 @@ class BlockFit:
     ) -> tuple[Rows, NDArray]:
         """Swap on the summary, among the best rows of all blocks."""
         k = len(is_fixed)
-        radii = source.nearest(None, min(k, 2))[1][:, -1].copy()
-        shared = [dask.delayed(each, traverse=False) for each in (summary, radii)]
+        rng = np.random.default_rng(self._seed)
+        # Every block reads these rows for each of its hubs, so their number must not grow with k.
+        places, votes = sample_evenly(summary.values, summary.values, 2 * _SUMMARY_ROWS, rng)
+        jury = summary.take(places)._replace(values=votes)
+        radii = for_one_pass(source.subset(places)).nearest(None, min(k, 2))[1][:, -1].copy()
+        shared = [dask.delayed(each, traverse=False) for each in (jury, radii)]
         parts = self._map(
             block_steps.propose_hubs, lambda number: (*shared, [self._seed, number])
         )
@@ -193,19 +211,10 @@ class BlockFit:
         hubs, local = dask.compute(hubs, self._proposals(centers, summary, seed))
         pool = block_steps.joined([centers, hubs, *local])
         pool = pool.take(np.sort(np.unique(self._indices(pool), return_index=True)[1]))
-        params = self._plain.get_params(deep=False)
-        search = KMedianLocalSearch(
-            **{name: params[name] for name in ("metric", "metric_params", "n_jobs")}
-        )
-        search.set_params(
-            n_clusters=k,
-            init=np.arange(k),
-            candidates=pool.points,
-            fixed_centers=np.flatnonzero(is_fixed),
-            random_state=self._seed,
-        )
-        chosen = search.fit(summary.points, sample_weight=summary.values).medoid_indices_
-        return pool.take(chosen), np.isin(chosen, np.flatnonzero(is_fixed))
+        source = accelerated(block_steps.source_between(self._plain, summary.points, pool.points))
+        small = Problem(source, summary.values, np.flatnonzero(is_fixed))
+        chosen = swap_among_all(small, Cardinality(k), np.arange(k), plan(small, k), rng, Control())
+        return pool.take(chosen), np.isin(chosen, small.fixed)
 
     def _proposals(self, centers: Rows, summary: Rows, seed: list[int]) -> Any:
         """Return, lazily, the rows of all blocks that serve each cluster best."""
@@ -222,8 +231,8 @@ class BlockFit:
 
     def _refine(
         self, centers: Rows, is_fixed: NDArray, summary: Rows, turn: int
-    ) -> tuple[Rows, float, float]:
-        """One medoid step. Return the new centres, and the clusters' old and new cost."""
+    ) -> _Centers:
+        """Take one medoid step."""
         seed, plain = [self._seed, turn], self._plain
         if self._model.candidates is not None:
             rivals = [
@@ -253,8 +262,4 @@ class BlockFit:
             taken.add(indices[best])
             chosen.append(option.take(np.array([best])))
             cost += total[best]
-        return (
-            block_steps.joined(chosen),
-            float(sum(total[0] for total in totals)),
-            float(cost),
-        )
+        return _Centers(block_steps.joined(chosen), float(cost))

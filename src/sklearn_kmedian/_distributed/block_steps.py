@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import clone
 
-from .._algorithms.large.refinement import finalists, find_hubs, total_costs
+from .._algorithms.large.juries import eliminate
+from .._algorithms.large.refinement import finalists, total_costs
 from .._algorithms.large.summary import sample_clients
 from .._algorithms.search.seeding import kmedoids_plusplus
+from .._costs.acceleration import for_one_pass, roughly
 from .._costs.metric import point_source
 from .._costs.source import Source
 from .._estimators.kmedian import KMedian
@@ -21,6 +23,7 @@ from .._inputs.points import check_points
 from .._kernels.labels import members_by_label
 
 _N_PROPOSALS = 12
+_LEAST_JURY = 96
 
 
 class Rows(NamedTuple):
@@ -83,7 +86,7 @@ def source_between(model: KMedian, clients: NDArray, candidates: NDArray) -> Sou
 def clusters(model: KMedian, points: NDArray, centers: NDArray) -> list[NDArray]:
     if not len(points):
         return [np.empty(0, np.intp)] * len(centers)
-    labels = source_between(model, points, centers).nearest(None)[0][:, 0]
+    labels = for_one_pass(source_between(model, points, centers)).nearest(None)[0][:, 0]
     return members_by_label(labels, len(centers))
 
 
@@ -123,11 +126,15 @@ def propose_hubs(
     """Return the rows at which the summary, now paying `radii`, would save most."""
     if not len(rows.points):
         return rows
-    source, rng = (
-        source_between(model, summary.points, rows.points),
-        np.random.default_rng(seed),
-    )
-    pool = find_hubs(source, summary.values, radii, model.n_clusters, rng)
+    source = roughly(source_between(model, summary.points, rows.points))
+    rng = np.random.default_rng(seed)
+
+    def score(jury: NDArray, votes: NDArray, left: NDArray) -> NDArray:
+        return -source.subset(jury).gains(votes, radii[jury], left)
+
+    k, everyone = model.n_clusters, np.arange(len(rows.points))
+    n_wanted, size = max(4 * k, len(radii) // 6), max(2 * k, _LEAST_JURY)
+    pool = eliminate(everyone, n_wanted, size, summary.values, score, rng)
     return rows.take(pool)._replace(values=-source.gains(summary.values, radii, pool))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
-from .._algorithms.large.full_or_sampled import solve_kmedian
+from .._algorithms.large.solve import solve_kmedian
 from .._algorithms.proofs.lp_optimum import MAX_LP_PAIRS, solve_kmedian_lp
 from .._algorithms.search.seeding import kmedoids_plusplus
 from .._costs.metric import Metric

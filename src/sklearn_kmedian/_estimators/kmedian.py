@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._algorithms.large.full_or_sampled import solve_kmedian
+from .._algorithms.large.plan import plan
+from .._algorithms.large.solve import solve_kmedian
 from .._costs.metric import Metric
 from .._inputs.init import check_init, initial_centers
 from .._inputs.parameters import check_certify, check_count, check_number
@@ -111,7 +112,7 @@ class KMedian(BaseKMedian):
         if self.max_iter is not None:
             max_iter = check_count(self.max_iter, "max_iter")
         problem = task.build_problem(k, check_init(self.init, k, task))
-        start = initial_centers(self.init, k, task, may_sample=True)
+        start = initial_centers(self.init, k, task, plan(problem, k, certify))
         start = full_service(task, problem, Cardinality(k), start)
         solution = solve_kmedian(
             problem, start, task.rng, task.control, tol=tol, max_iter=max_iter, certify=certify

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from .._algorithms.capacity.first_fit import NoFit
 from .._algorithms.capacity.limited_search import LimitedSearch
 from .._algorithms.capacity.room import roomy
-from .._algorithms.large.effort import is_large_under_limits
-from .._algorithms.large.full_or_sampled import solve_kmedian
+from .._algorithms.large.plan import Purpose, plan
+from .._algorithms.large.solve import solve_kmedian
 from .._algorithms.search.seeding import fill_at_random, kmedoids_plusplus
 from .._algorithms.search.starts_under_rules import facility_start
 from .._algorithms.search.swap_search import swap_search
@@ -80,10 +80,8 @@ def _solve_unlimited(task: Task, request: Request) -> Solution:
         start = facility_start(problem, rule.costs, task.rng, task.control)
         return auto_or_exact(task, problem, rule, start, method, request.certify, tol)
     k = task.check_n_clusters(request.k)
-    problem, start = (
-        task.build_problem(k),
-        initial_centers("k-medoids++", k, task, may_sample=True),
-    )
+    problem = task.build_problem(k)
+    start = initial_centers("k-medoids++", k, task, plan(problem, k, request.certify))
     if request.is_exact:
         best = auto_or_exact(task, problem, Cardinality(k), start, method, request.certify, tol)
         return replace(best, centers=fill_at_random(problem, best.centers, k, task.rng))
@@ -105,7 +103,7 @@ def _solve_limited(task: Task, request: Request) -> tuple[Solution, Assignment]:
     patience = task.control if is_exact else cover_clock(task)
     search = LimitedSearch(problem, rule, request.tol, task.rng, task.control, patience)
     centers = _rough_centers(task, problem, rule, is_exact)
-    is_large = is_large_under_limits(problem, len(centers))
+    is_large = plan(problem, len(centers), purpose=Purpose.LIMITS).is_large
     try:
         search.start(centers, is_large)
     except NoFit as found:
@@ -148,7 +146,7 @@ def _rough_centers(task: Task, problem: Problem, rule: Rule, is_exact: bool) -> 
         plain, rule, sites = plain.with_candidates(large), rule.subset(large), large
     start = kmedoids_plusplus(plain, k, task.rng, task.control)
     start = full_service(task, plain, rule, start, is_exact=is_exact)
-    if is_large_under_limits(problem, k):
+    if plan(problem, k, purpose=Purpose.LIMITS).is_large:
         return sites[start]
     return sites[swap_search(plain, start, task.rng, task.control.muted(), max_iter=3).centers]
 

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._algorithms.large.full_or_sampled import announced_plan, solve_large
-from .._algorithms.large.plan import Route
+from .._algorithms.large.solve import announced_plan, solve_large
 from .._algorithms.proofs.guided_search import GuidedSearch
 from .._algorithms.proofs.lp_optimum import MAX_LP_PAIRS
 from .._algorithms.proofs.search_then_branch import (
@@ -38,12 +37,12 @@ def auto_or_exact(
             MAX_EXACT_PAIRS, 'method="exact" without max_time', 'method="auto"'
         )
     start = full_service(task, problem, rule, start, is_exact=is_exact)
-    plan = announced_plan(problem, rule, len(start), "auto" if is_exact else certify, control)
-    if plan.route is Route.FULL:
+    plan = announced_plan(problem, len(start), "auto" if is_exact else certify, control)
+    if not plan.is_large:
         return search_then_branch(problem, rule, start, rng, control, exact=is_exact, tol=tol)
     if not is_exact:
         return solve_large(
-            problem, rule, start, plan, rng, control, tol=AUTO_TOLERANCE, certify=certify
+            problem, rule, start, plan, rng, control, tol=AUTO_TOLERANCE
         )
     # The proof may never get far, so a good answer comes first.
     first = solve_large(problem, rule, start, plan, rng, control, tol=AUTO_TOLERANCE)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._algorithms.large.effort import is_large_for_silhouette, most_silhouette_centers
-from .._algorithms.large.sampled_silhouettes import walk_sampled
+from .._algorithms.large.plan import Purpose, plan
+from .._algorithms.large.sampled_silhouettes import most_silhouette_centers, walk_sampled
 from .._algorithms.proofs.covers import shrink_cover
 from .._algorithms.search.silhouette_walk import walk_silhouettes
 from .._costs.metric import Metric
@@ -162,12 +162,13 @@ class SilhouetteKMedian(BaseKMedian):
                 f"{most} centres for {problem.n_clients} rows are beyond the limit. Set "
                 f"{names} to at most {limit}, or use KMedian."
             )
-        start = initial_centers(self.init, most, task, may_sample=True)
+        start = initial_centers(self.init, most, task, plan(problem, most))
         if problem.penalties is not None:
             start = full_service(task, problem, Cardinality(most), start, name="max_clusters")
             cover = shrink_cover(problem, start, least, task.rng, cover_clock(task))
             least = len(cover)
-        walk = walk_sampled if is_large_for_silhouette(problem, most) else walk_silhouettes
+        is_large = plan(problem, most, purpose=Purpose.SILHOUETTE).is_large
+        walk = walk_sampled if is_large else walk_silhouettes
         curve = walk(problem, least, start, cover, task.rng, task.control)
         self.n_clusters_tried_ = np.array(sorted(curve))
         self.silhouettes_ = 1 - np.array([curve[k].cost for k in sorted(curve)])

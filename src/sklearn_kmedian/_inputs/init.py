@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._algorithms.large.effort import summary_size
-from .._algorithms.large.plan import Route, plan
-from .._algorithms.large.summary import summarize
+from .._algorithms.large.plan import Plan
+from .._algorithms.large.summary import rough_centers, summarize
 from .._algorithms.search.greedy import forward_greedy
 from .._algorithms.search.seeding import fill_at_random, kmedoids_plusplus
 from .._algorithms.search.swap_search import needs_sketch
 from .._problem.control import OutOfTime
-from .._problem.rules import Cardinality
 from .parameters import check_option
 from .task import Task
 
@@ -32,26 +30,27 @@ def check_init(init: Any, k: int, task: Task, name: str = "n_clusters") -> NDArr
     return indices
 
 
-def initial_centers(init: Any, k: int, task: Task, may_sample: bool = False) -> NDArray:
-    """Return k candidates of the task's problem, as a checked `init` asks."""
+def initial_centers(init: Any, k: int, task: Task, chosen: Plan | None = None) -> NDArray:
+    """Return k candidates of the task's problem, as a checked `init` asks.
+
+    Under the plan of a large input, no more pairs are read than its search will read.
+    """
     problem = task.reduction.problem
     if not isinstance(init, str):
         return task.reduction.candidates_for(np.asarray(init).astype(np.intp))
     if init == "random":
         return fill_at_random(problem, problem.fixed, k, task.rng)
-    route = plan(problem, Cardinality(k), k).route if may_sample else Route.FULL
-    is_sampled = route is not Route.FULL
-    if init == "k-medoids++":
-        if route is Route.NEAR_PAIRS:
-            problem = problem.roughly()
-        elif not is_sampled and needs_sketch(problem, k):
+    if chosen is not None and chosen.is_large:
+        start = rough_centers(problem, k, chosen, task.rng, task.control)
+        if init == "k-medoids++":
+            return start
+        summary = summarize(problem, start, chosen.summary, task.rng)
+        start = summary.candidates[forward_greedy(summary.problem, k, task.control)]
+    elif init == "k-medoids++":
+        if needs_sketch(problem, k):
             with suppress(OutOfTime):
                 problem = problem.sketched(task.control)
         return kmedoids_plusplus(problem, k, task.rng, task.control)
-    if is_sampled:
-        rough = kmedoids_plusplus(problem, k, task.rng, task.control)
-        summary = summarize(problem, rough, summary_size(problem, k), task.rng)
-        start = summary.candidates[forward_greedy(summary.problem, k, task.control)]
     else:
         start = forward_greedy(problem, k, task.control)
     return fill_at_random(problem, start, k, task.rng)

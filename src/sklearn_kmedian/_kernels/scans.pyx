@@ -278,8 +278,11 @@ def best_swaps(Codes codes, weights, labels, first, second, losses):
     levels = levels_of(codes.coding, np.column_stack([first, second]))
     light, unit, is_omitted = light_weights(weights, levels[:, 1])
     if len(losses) <= FEW_CENTERS and not is_omitted.any():
-        changes, leaving = swaps_by_blocks(codes, light, labels, levels, losses)
-        return changes * (unit * codes.coding.unit * CAUTION), leaving
+        # The blocks add up what the clients lose, so they get only the rest of the losses.
+        rest = losses - np.bincount(labels, weights * (second - first), len(losses))
+        unit *= codes.coding.unit * CAUTION
+        changes, leaving = swaps_by_blocks(codes, light, labels, levels, rest / unit)
+        return changes * unit, leaving
 
     cdef const int16_t[::1] limits = codes.limits_for(second)
     cdef Py_ssize_t candidate, size = codes.n_candidates, k = len(losses)
@@ -302,7 +305,7 @@ def best_swaps(Codes codes, weights, labels, first, second, losses):
     return np.asarray(change), np.asarray(label)
 
 
-cdef swaps_by_blocks(Codes codes, weights, labels, levels, losses):
+cdef swaps_by_blocks(Codes codes, weights, labels, levels, const double[::1] barriers):
     """Price swaps in float32, with every error counted in favour of the swap."""
     cdef Py_ssize_t block, size = codes.n_candidates
     cdef int n_threads = codes.n_threads
@@ -311,7 +314,6 @@ cdef swaps_by_blocks(Codes codes, weights, labels, levels, losses):
     table[:, 1] = np.maximum(levels[:, 1] * (1 - 2.0**-23), table[:, 0])
     table.view(np.int32)[:, 3] = labels
     cdef const float[:, ::1] clients = table
-    cdef const double[::1] barriers = np.where(np.isinf(losses), np.inf, 0)
     cdef double[::1] change = np.empty(size + BLOCK)
     cdef Py_ssize_t[::1] label = np.empty(size + BLOCK, np.intp)
     for block in prange(0, size, BLOCK, nogil=True, schedule="dynamic", num_threads=n_threads):

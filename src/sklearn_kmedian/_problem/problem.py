@@ -117,11 +117,11 @@ class Problem:
         return self.source.nearest(None)[1][:, 0]
 
     def with_candidates(self, candidates: NDArray) -> "Problem":
-        """Keep only these candidates, in increasing order; they include the fixed."""
+        """Keep only these candidates, which include the fixed."""
         return replace(
             self,
             source=self.source.subset(None, candidates),
-            fixed=np.searchsorted(candidates, self.fixed),
+            fixed=places_in(candidates, self.fixed),
             clients_are_candidates=False,
             is_least_zero=False,
             limits=None if self.limits is None else self.limits.subset(candidates),

@@ -10,7 +10,7 @@ from ..._problem.control import Control, OutOfTime
 from ..._problem.duals import Goal, assignment_bound
 from ..._problem.problem import Problem
 from ..._problem.rules import Rule
-from ..large.effort import limited_sample_size
+from ..large.plan import Purpose, plan
 from ..proofs.ascent import has_stalled
 from .annealing import Guide, anneal
 from .first_fit import first_fit
@@ -98,7 +98,8 @@ class LimitedSearch:
         return alternate(problem, rule, best, rng, self._control)
 
     def _from_sample(self, rough: NDArray) -> Allocation:
-        problem, rule, size = self._problem, self._rule, limited_sample_size(len(rough))
+        problem, rule = self._problem, self._rule
+        size = plan(problem, len(rough), purpose=Purpose.LIMITS).summary
         problem.source.forget()
         small, candidates = sample_problem(problem, rough, size, self._rng)
         control = self._control.muted()

@@ -8,16 +8,17 @@ from numpy.typing import NDArray
 from ..._costs.acceleration import accelerated
 from ..._kernels.labels import by_label
 from ..._problem.allocation import Allocation
-from ..._problem.control import Control, OutOfTime
+from ..._problem.control import Control
 from ..._problem.problem import Problem
 from ..._problem.rules import Rule
 from ..large.refinement import Surcharges, medoid_step
-from ..large.summary import sample_evenly
+from ..large.juries import sample_evenly
+from ..large.rounds import until_stalled
 from ..search.seeding import fill_at_random, nearest_sites
 from .flow import allocate
 from .room import roomy
 
-_MAX_STEPS, _LEAST_PROGRESS = 12, 3e-4
+_MAX_STEPS = 12
 
 
 def _by_cluster(problem: Problem, centers: NDArray) -> NDArray:
@@ -65,26 +66,15 @@ def alternate(
     problem: Problem, rule: Rule, best: Allocation, rng: np.random.Generator, control: Control
 ) -> Allocation:
     """Take turns at moving each centre within its cluster, and at the flow."""
-    for _ in range(_MAX_STEPS):
-        control.report(best.cost)
-        if control.expired():
-            break
-        labels, surcharges = (
-            np.searchsorted(best.centers, best.homes()),
-            _surcharges(problem, rule, best),
-        )
+
+    def step(now: Allocation) -> Allocation:
+        labels, surcharges = np.searchsorted(now.centers, now.homes()), _surcharges(problem, rule, now)
         moved = medoid_step(
-            problem, best.centers, labels, np.zeros(len(labels)), rng, control, surcharges
+            problem, now.centers, labels, np.zeros(len(labels)), rng, control, surcharges
         )
-        try:
-            found = allocate(problem, rule, moved, best.prices, control)
-        except OutOfTime:
-            break
-        has_stalled = found.cost >= best.cost * (1 - _LEAST_PROGRESS)
-        best = min(best, found)
-        if has_stalled or best is not found:
-            break
-    return best
+        return allocate(problem, rule, moved, now.prices, control)
+
+    return until_stalled(best, step, _MAX_STEPS, control, key=lambda each: (each.breach, each.cost))
 
 
 def _surcharges(problem: Problem, rule: Rule, best: Allocation) -> Surcharges:

@@ -1,5 +1,5 @@
-"""Inputs with too many pairs to read: a summary and then steps on all rows, or the near pairs.
+"""Inputs with too many pairs to read. `plan` picks a route and its sizes; `solve` follows it.
 
-Start with `plan`, which picks the route. `effort` decides what is large, and how much
-`sampled_search` reads. `near_search` serves many centres.
+A search begins on a `summary`, or on lists of near pairs (`near_search`), and goes on in
+`rounds` on all clients. `cell_search` and `one_pass_bound` give bounds for all the data.
 """

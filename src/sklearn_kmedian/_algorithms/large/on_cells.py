@@ -10,7 +10,6 @@ from ..._problem.control import Control
 from ..._problem.duals import Pricing, price_crowd
 from ..._problem.problem import Problem, served_weights
 from ..._problem.rules import Rule
-from .effort import CellEffort
 
 _CLIENTS_PER_CEILING = 3  # a cell takes as long to price as so many clients
 
@@ -37,11 +36,14 @@ class Gathered:
         )
 
     def price(
-        self, rule: Rule, prices: NDArray, effort: CellEffort, control: Control
+        self, rule: Rule, prices: NDArray, size: int, n_exact: int, control: Control
     ) -> Pricing:
-        """Price all candidates for all the data, given a price for each client."""
-        ceilings, size = None, max(effort.priced, self.problem.n_clients)
+        """Price all candidates for all the data, given a price for each client.
+
+        The gains come from `size` cells, and for `n_exact` candidates from the clients.
+        """
+        ceilings, size = None, max(size, self.problem.n_clients)
         if _CLIENTS_PER_CEILING * size < self._whole.n_clients:
             cells = self.cells if size == self.problem.n_clients else self._cut(size)
             ceilings = cells.gain_ceilings(prices, control)
-        return price_crowd(self._whole, rule, prices, control, ceilings, effort.n_exact)
+        return price_crowd(self._whole, rule, prices, control, ceilings, n_exact)

@@ -1,7 +1,6 @@
 """Improving centres with all candidates in view, in linear time."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,25 +8,18 @@ from numpy.typing import NDArray
 from ..._costs.source import Source, evenly_spaced
 from ..._kernels.labels import members_by_label
 from ..._problem.control import Control
-from ..._problem.duals import objective
-from ..._problem.problem import Problem, Solution, served_weights
+from ..._problem.problem import Problem, served_weights
 from ..._problem.rules import Cardinality, Rule
-from .effort import is_large, least_jury
-from .summary import sample_evenly
-
-
-class _Heats(NamedTuple):
-    first_jury: int
-    growth: int  # of the jury, from one heat to the next
-    cut: int  # a heat keeps one candidate in so many
-
+from .juries import eliminate
+from .plan import plan
+from .rounds import Service, until_stalled
 
 #: ``(centers, label, pool)`` gives what else each of the pool would cost in the place of that
 #: label's centre; inf rules it out.
 Surcharges = Callable[[NDArray, int, NDArray], NDArray]
 
-_MEDOID_HEATS = _Heats(24, growth=6, cut=6)  # so that all heats cost the same
-_N_FINALISTS, _ROWS_AT_ONCE = 24, 2**15
+_N_FINALISTS = 24  # of a cluster, whose first jury is as large
+_ROWS_AT_ONCE = 2**15
 _TRIED_ALONE = 1000
 _MOST_ASKED = 500  # of an oracle, for one cluster
 
@@ -40,27 +32,6 @@ def total_costs(source: Source, clients: NDArray, weights: NDArray, pool: NDArra
         part = slice(start, start + step)
         totals += source.subset(clients[part], pool).totals(np.ascontiguousarray(weights[part]))
     return totals
-
-
-def _by_heats(
-    pool: NDArray,
-    n_wanted: int,
-    heats: _Heats,
-    weights: NDArray,
-    score: Callable[[NDArray, NDArray, NDArray], NDArray],
-    rng: np.random.Generator,
-) -> NDArray:
-    """Return those of `pool` with the lowest ``score(jury, votes, pool)``.
-
-    Each heat keeps a share of the pool, and enlarges the jury of clients.
-    """
-    size = heats.first_jury
-    while len(pool) > n_wanted:
-        scores = score(*sample_evenly(weights, weights, size, rng), pool)
-        n_kept = n_wanted if size >= len(weights) else max(n_wanted, len(pool) // heats.cut)
-        pool = pool[np.sort(np.argpartition(scores, n_kept - 1)[:n_kept])]
-        size *= heats.growth
-    return pool
 
 
 def finalists(
@@ -77,19 +48,20 @@ def finalists(
         totals = total_costs(source, clients[jury], votes, left)
         return totals if extras is None else totals + extras[np.searchsorted(pool, left)]
 
-    return _by_heats(pool, _N_FINALISTS, _MEDOID_HEATS, weights, score, rng)
+    return eliminate(pool, _N_FINALISTS, _N_FINALISTS, weights, score, rng)
 
 
 def cost_alone(problem: Problem, control: Control) -> float:
     """Return about what the best single centre costs, for setting a scale."""
     source, weights = problem.source, problem.weights
     some = np.arange(0, problem.n_candidates, 1 + problem.n_candidates // _TRIED_ALONE)
-    if is_large(problem, 1) and source.lists_pairs:
+    is_large = plan(problem, 1).is_large
+    if is_large and source.lists_pairs:
         some = some[evenly_spaced(len(some), _N_FINALISTS)]
-    elif is_large(problem, 1):
+    elif is_large:
         everyone, rng = np.arange(problem.n_clients), np.random.default_rng(0)
         some = finalists(source.plain(), everyone, weights, some, rng)
-    least, n_parts = np.inf, 1 + len(some) // 32
+    least, n_parts = np.inf, 1 + len(some) // _N_FINALISTS
     for part in range(n_parts):
         least = min(least, source.subset(None, some[part::n_parts]).totals(weights).min())
         if control.expired():
@@ -97,40 +69,24 @@ def cost_alone(problem: Problem, control: Control) -> float:
     return float(least)
 
 
-def find_hubs(
-    source: Source, weights: NDArray, radii: NDArray, k: int, rng: np.random.Generator
-) -> NDArray:
-    """Return the candidates that would save these clients most."""
-
-    def score(jury: NDArray, votes: NDArray, left: NDArray) -> NDArray:
-        return -source.subset(jury).gains(votes, radii[jury], left)
-
-    # The first jury is large already, so each heat may cost half of the last.
-    heats = _Heats(least_jury(source.code_work, k), growth=4, cut=8)
-    n_wanted = max(4 * k, source.n_clients // 6)
-    return _by_heats(np.arange(source.n_candidates), n_wanted, heats, weights, score, rng)
-
-
 def refine(
     problem: Problem,
     rule: Rule,
-    centers: NDArray,
-    max_passes: int,
+    best: Service,
+    max_rounds: int,
     rng: np.random.Generator,
     control: Control,
-) -> Solution:
-    """Alternate assignment and medoid steps on all clients."""
-    source, centers, last_cost = problem.source, np.sort(centers), np.inf
+) -> Service:
+    """Alternate medoid steps and assignment on all clients."""
     surcharges = surcharges_under(rule, problem.n_candidates)
-    for n_passes in range(max_passes + 1):
-        labels, paid = (part[:, 0] for part in source.nearest(centers))
-        cost = objective(problem, rule, centers, problem.total(paid))
-        control.report(cost)
-        if n_passes == max_passes or cost >= last_cost * (1 - 2e-4) or control.expired():
-            break
-        last_cost = cost
-        centers = np.sort(medoid_step(problem, centers, labels, paid, rng, control, surcharges))
-    return Solution(centers, cost)
+
+    def step(now: Service) -> Service:
+        moved = medoid_step(
+            problem, now.centers, now.labels, now.paid, rng, control, surcharges
+        )
+        return Service.by(problem, rule, moved)
+
+    return until_stalled(best, step, max_rounds, control)
 
 
 def surcharges_under(rule: Rule, n_candidates: int) -> Surcharges | None:

@@ -1,5 +1,6 @@
 """The walk through the silhouettes for large inputs: on a summary, then on a shortlist."""
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -13,11 +14,20 @@ from ..proofs.covers import cover_nearby
 from ..search.seeding import fill_at_random
 from ..search.silhouette_swaps import Curve, SilhouetteSwaps, search_on_lines
 from ..search.silhouette_walk import walk_silhouettes
-from .effort import Effort, effort_for, summary_size
-from .summary import restricted, sample_clients, sample_evenly, summarize
+from .juries import eliminate
+from .plan import ROWS_PER_CENTER, Plan, Purpose, Route, plan
+from .rounds import Service
+from .summary import restricted, shortlisted, summarize
 
 _MAX_WALKS, _MEASURED_AT_ONCE = 8, 10
 _N_LEADERS = 3  # solutions on whose behalf the candidates are screened
+_HELD_COSTS = 10**8
+
+
+def most_silhouette_centers(n_clients: int) -> int:
+    """Return for how many centres a search can hold the costs of its clients."""
+    # Up to twice the rows of a summary are searched in full.
+    return max(_HELD_COSTS // n_clients, math.isqrt(_HELD_COSTS // (2 * ROWS_PER_CENTER)))
 
 
 def walk_sampled(
@@ -30,11 +40,11 @@ def walk_sampled(
 ) -> Curve:
     """Do `walk_silhouettes` in linear time. The costs are for all clients."""
     problem.source.forget()
-    sets = _walk_on_summary(problem, least, start, cover, rng, control)
-    effort = effort_for(problem, len(start))
-    if effort.max_rounds and cover is None:
+    chosen = plan(problem, len(start), purpose=Purpose.SILHOUETTE)
+    sets = _walk_on_summary(problem, least, start, cover, chosen.summary, rng, control)
+    if chosen.route is Route.SHORTLIST and cover is None:
         with suppress(OutOfTime):
-            _swap_on_shortlist(problem, sets, start, effort, rng, control)
+            _swap_on_shortlist(problem, sets, start, chosen, rng, control)
     curve: Curve = {}
     for first in range(0, len(sets), _MEASURED_AT_ONCE):  # the best first, if time is short
         some = sets[first : first + _MEASURED_AT_ONCE]
@@ -77,12 +87,13 @@ def _walk_on_summary(
     least: int,
     start: NDArray,
     cover: NDArray | None,
+    size: int,
     rng: np.random.Generator,
     control: Control,
 ) -> list[NDArray]:
     """Return centres for each number, the best first."""
     given = start if cover is None else np.union1d(start, cover)
-    summary = summarize(problem, given, size := summary_size(problem, len(start)), rng)
+    summary = summarize(problem, given, size, rng)
     small, clients, candidates = summary.problem, summary.clients, summary.candidates
     start, cover = summary.places(start), None if cover is None else summary.places(cover)
     del summary
@@ -110,16 +121,15 @@ def _swap_on_shortlist(
     problem: Problem,
     sets: list[NDArray],
     spread: NDArray,
-    effort: Effort,
+    chosen: Plan,
     rng: np.random.Generator,
     control: Control,
 ) -> None:
     """Improve the sets of centres in place, with more clients than the summary had."""
-    pool = np.union1d(
-        _screen(problem, sets[:_N_LEADERS], effort, rng, control), np.hstack(sets)
-    )
-    clients, weights = sample_clients(problem, spread, effort.n_clients, rng)
-    swaps = SilhouetteSwaps(restricted(problem, clients, weights, pool), rng, control)
+    pools = [_screen(problem, sets[:_N_LEADERS], chosen, rng, control), *sets]
+    service = Service.by(problem, Cardinality(len(spread)), spread)
+    small = shortlisted(problem, service, pools, chosen.n_clients, rng)
+    swaps, pool = SilhouetteSwaps(small.problem, rng, control), small.candidates
     for at, centers in enumerate(sets):
         search = swaps.rough(np.searchsorted(pool, centers))
         swaps.swap_roughly(search, np.arange(len(pool)))
@@ -130,20 +140,19 @@ def _swap_on_shortlist(
 def _screen(
     problem: Problem,
     leaders: list[NDArray],
-    effort: Effort,
+    chosen: Plan,
     rng: np.random.Generator,
     control: Control,
 ) -> NDArray:
     """Return the candidates whose swaps with a leader look best to ever larger juries."""
-    pool, centers = np.arange(problem.n_candidates), np.hstack(leaders)
-    for n_kept in (heats := effort.heats(len(pool))):
-        size = effort.jury_size(len(heats), len(pool))
-        jury, votes = sample_evenly(problem.weights, problem.weights, size, rng)
-        pool = np.union1d(pool, centers)
+
+    def best_ranks(jury: NDArray, votes: NDArray, left: NDArray) -> NDArray:
+        pool = np.union1d(left, np.hstack(leaders))
         swaps = SilhouetteSwaps(restricted(problem, jury, votes, pool), rng, control)
-        ranks = np.full(len(pool), len(pool))
-        for leader in leaders:
-            prices = swaps.price(swaps.rough(np.searchsorted(pool, leader)))
-            ranks = np.minimum(ranks, np.argsort(np.argsort(prices.swapped)))
-        pool = pool[np.argsort(ranks, kind="stable")[:n_kept]]
-    return pool
+        prices = [swaps.price(swaps.rough(np.searchsorted(pool, each))) for each in leaders]
+        ranks = np.min([np.argsort(np.argsort(each.swapped)) for each in prices], axis=0)
+        return ranks[np.searchsorted(pool, left)]
+
+    # One jury serves all clusters here, so it is larger.
+    everyone, size = np.arange(problem.n_candidates), 2 * max(chosen.jury, *map(len, leaders))
+    return eliminate(everyone, chosen.shortlist, size, problem.weights, best_ranks, rng)

@@ -1,155 +1,119 @@
-"""Swaps on many clients, among the few candidates that a jury of clients favours.
+"""The few candidates that juries of nearby clients favour.
 
 In many dimensions the best centres are rare rows that are close to very many others.
 A sample seldom holds them, and a medoid step cannot reach them from another cluster.
+A sample of all clients would hold few that a candidate can serve, so each cluster's candidates
+are judged by clients who have its centre among their nearest.
 """
 
-from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._kernels.labels import by_label
-from ..._problem.control import Control, OutOfTime
-from ..._problem.duals import Goal, objective
-from ..._problem.problem import Problem, Solution
-from ..._problem.rules import Cardinality, Rule
-from ..proofs.guided_search import GuidedSearch
-from ..search.standing import Standing, by_promise
-from ..search.swap_search import swap_among
-from .effort import Effort
-from .refinement import medoid_step, surcharges_under
-from .summary import restricted, sample_evenly, sample_served
-
-_POOL_ROUNDS = 3
-_SPARE_TURNS = 0.5  # for each centre, shared by all groups
-_PART_SIZE = 2**17  # candidates judged at once, to spare memory
-_LEAST_PROGRESS = 5e-4  # the share of the cost that a round must save to earn another
-
-
-def swap_screened(
-    problem: Problem,
-    rule: Rule,
-    centers: NDArray,
-    shadow_prices: NDArray,
-    effort: Effort,
-    rng: np.random.Generator,
-    control: Control,
-) -> tuple[NDArray, Solution]:
-    """Improve the centres in rounds, each with a new shortlist.
-
-    Return the last centres, whose cost may be unknown, and the best of known cost.
-    """
-    centers = np.sort(centers)
-    best, groups = Solution(centers, np.inf), rule.move_terms(problem.n_candidates).groups
-    with suppress(OutOfTime):
-        for _ in range(effort.max_rounds):
-            control.check()
-            places, costs = problem.source.nearest(centers, 2)
-            cost = objective(problem, rule, centers, problem.total(costs[:, 0]))
-            control.report(cost)
-            has_stalled = cost > best.cost * (1 - _LEAST_PROGRESS)
-            best = Solution(centers, cost) if cost < best.cost else best
-            if has_stalled or control.expired():
-                return best.centers, best
-            standing = Standing.among(problem, centers, places, costs)
-            labels, paid = standing.labels, costs[:, 0].copy()
-            del places, costs
-            pool = screen(problem, standing, shadow_prices, effort, rng, control, groups)
-            del standing
-            medoids = centers
-            if effort.is_thin:
-                extras = surcharges_under(rule, problem.n_candidates)
-                medoids = medoid_step(problem, centers, labels, paid, rng, control, extras)
-            clients, weights = sample_served(problem, labels, paid, effort.n_clients, rng)
-            pool = np.union1d(pool, medoids)
-            small = restricted(problem, clients, weights, pool).sketched(control)
-            start = np.searchsorted(pool, np.sort(medoids))
-            centers = pool[_search_pool(small, rule.subset(pool), start, rng, control)]
-            del small  # its sketch must go before the next is made
-    return centers, best
-
-
-def _search_pool(
-    small: Problem, rule: Rule, start: NDArray, rng: np.random.Generator, control: Control
-) -> NDArray:
-    if isinstance(rule, Cardinality):
-        order = rng.permutation(small.n_candidates)
-        return swap_among(small, start, order, rng, control).centers
-    # Single moves cannot trade one dear centre for two cheap ones, or exchange two groups.
-    goal = Goal(small, rule, _LEAST_PROGRESS, rounds_up=False)
-    return (
-        GuidedSearch(small, rule, start, goal, rng, control.muted()).run(_POOL_ROUNDS).centers
-    )
+from ..._costs.near_pairs import nearest_clients
+from ..._kernels.labels import by_label, members_by_label
+from ..._problem.control import Control
+from ..._problem.problem import Problem
+from ..search.standing import Standing
+from .juries import eliminate
+from .plan import Plan
+from .rounds import Service
 
 
 def screen(
     problem: Problem,
-    standing: Standing,
+    service: Service,
     charges: NDArray,
-    effort: Effort,
+    plan: Plan,
     rng: np.random.Generator,
     control: Control,
     groups: NDArray | None = None,
 ) -> NDArray:
-    """Return the candidates whose swaps look best, if each that is open costs its charge.
+    """Return the centres and those whose swaps look best, if each that opens costs its charge."""
+    centers, k = service.centers, len(service.centers)
+    everyone = np.flatnonzero(charges < np.inf)
+    if len(everyone) <= plan.shortlist:
+        return np.union1d(everyone, centers)
+    order, rank = by_label(service.labels, k), min(k, service.places.shape[1])
+    # In the order of their clusters, so that each of those gets its share of a jury.
+    seats = members_by_label(service.places[order, :rank].ravel(), k)
+    judge = _Judge(problem, service, charges, groups, control)
+    kept = [centers]
+    for label, places in enumerate(members_by_label(_homes(problem, service)[everyone], k)):
+        jurors, ranks = np.divmod(seats[label], rank)
+        # Half of the shortlist is shared equally, and half by the clusters' sizes.
+        n_wanted = 1 + int(plan.shortlist * (1 / k + len(places) / len(everyone)) / 2)
+        score, weights = partial(judge.scores, label, order[jurors]), problem.weights[order[jurors]]
+        pool = everyone[places] if len(jurors) else everyone[places[:n_wanted]]
+        mass = weights / (1 + ranks)
+        kept.append(eliminate(pool, n_wanted, plan.jury, weights, score, rng, mass))
+    return np.unique(np.concatenate(kept))
 
-    Each heat keeps a share of them and enlarges the jury by as much.
-    """
-    pool, k = np.flatnonzero(charges < np.inf), len(standing.centers)
-    if not (heats := effort.heats(len(pool))):
-        return pool
-    order = by_label(standing.labels, k)  # so that every cluster gets its share
-    weights = problem.weights[order]
-    for n_kept in heats:
-        size = effort.jury_size(len(heats), len(pool))
-        jury, votes = sample_evenly(weights, weights, size, rng)
-        # Every part is spread over the whole pool, and so deserves an equal share.
-        n_parts = 1 + len(pool) // _PART_SIZE
-        ranked = (
-            _favourites(problem, standing, charges, order[jury], votes, part, control)
-            for part in (pool[first::n_parts] for first in range(n_parts))
+
+def _homes(problem: Problem, service: Service) -> NDArray:
+    """Return a cluster for each candidate."""
+    if problem.clients_are_candidates and problem.n_candidates == problem.n_clients:
+        return service.labels
+    by_cost = np.argsort(service.paid, kind="stable")
+    labels, firsts = np.unique(service.labels[by_cost], return_index=True)
+    return labels[nearest_clients(problem.source.subset(by_cost[firsts]).glance())[0]]
+
+
+class _Judge:
+    """Prices a candidate in the place of its cluster's centre, or of the least missed one."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        service: Service,
+        charges: NDArray,
+        groups: NDArray | None,
+        control: Control,
+    ) -> None:
+        self._problem, self._charges, self._control = problem, charges, control
+        self._source = problem.source.glance()
+        self._groups = groups if groups is not None and groups.any() else None
+        now = self._standing = Standing.among(problem, service.centers, service.places, service.costs)
+        losses = problem.weights * (now.second - now.first)
+        losses = np.bincount(now.labels, losses, len(now.centers)) - charges[now.centers]
+        losses[now.is_fixed] = np.inf
+        self._least_missed = np.argsort(losses)[:2], np.sort(np.append(losses, np.inf))[:2]
+
+    def scores(
+        self, label: int, jurors: NDArray, seated: NDArray, votes: NDArray, pool: NDArray
+    ) -> NDArray:
+        problem, now, jury = self._problem, self._standing, jurors[seated]
+        is_other = now.labels[jury] != label
+        first = now.first[jury]
+        second = np.where(is_other, first, now.second[jury])
+        own = np.sum(votes * (second - first)) - self._charges[now.centers[label]]
+        labels, least = self._least_missed
+        losses = np.array([np.inf if now.is_fixed[label] else own, least[int(labels[0] == label)]])
+        changes, leaving = self._source.subset(jury, pool).best_swaps(
+            votes, is_other.astype(np.intp), first, second, losses, self._control
         )
-        if groups is not None and groups.any():
-            ranked = (_by_group(part, groups, standing.centers) for part in ranked)
-        pool = np.sort(
-            np.concatenate([part[: -(-n_kept // n_parts)].copy() for part in ranked])
-        )
-    return pool
+        if problem.clients_are_candidates:
+            # A juror would vote for itself with the weight of all that it stands for.
+            clients = pool[pool < problem.n_clients]
+            surplus = -problem.weights[clients]
+            _, places, seats = np.intersect1d(clients, jury, True, return_indices=True)
+            surplus[places] += votes[seats]
+            is_moved = (leaving[: len(clients)] == 0) & (now.labels[clients] == label)
+            saved = np.where(is_moved, now.second[clients], now.first[clients])
+            changes[: len(clients)] += surplus * saved
+        changes += self._charges[pool]
+        if self._groups is None:
+            return changes
+        return _turns(changes, self._groups[pool], self._groups[now.centers])
 
 
-def _by_group(ranked: NDArray, groups: NDArray, centers: NDArray) -> NDArray:
+def _turns(changes: NDArray, groups: NDArray, open_groups: NDArray) -> NDArray:
     """Let the groups take turns, as often as they have centres; their charges are rough."""
-    counts = np.bincount(groups[centers], minlength=groups.max() + 1)
-    order = by_label(groups[ranked], len(counts))
-    own = groups[ranked[order]]
-    turns = np.empty(len(ranked))
+    counts = np.bincount(open_groups, minlength=groups.max() + 1)
+    order = np.lexsort((changes, groups))
+    own, turns = groups[order], np.empty(len(order))
     turns[order] = (1 + np.arange(len(own)) - np.searchsorted(own, own)) / (
-        counts[own] + _SPARE_TURNS * len(centers) / len(counts)
+        counts[own] + len(open_groups) / len(counts) / 2
     )
-    return ranked[np.argsort(turns, kind="stable")]
-
-
-def _favourites(
-    problem: Problem,
-    standing: Standing,
-    charges: NDArray,
-    jury: NDArray,
-    votes: NDArray,
-    pool: NDArray,
-    control: Control,
-) -> NDArray:
-    """Return the sorted `pool` in the order of the jury's preference."""
-    source = problem.source.subset(jury, pool).glance()
-    refunds = charges[standing.centers]
-    changes, leaving = standing.of(jury).best_swaps(source, votes, control, refunds)
-    if problem.clients_are_candidates:
-        # A juror would vote for itself with the weight of all that it stands for.
-        clients = pool[pool < problem.n_clients]
-        own, surplus = standing.of(clients), -problem.weights[clients]
-        is_in_pool = np.isin(jury, clients)
-        surplus[np.searchsorted(clients, jury[is_in_pool])] += votes[is_in_pool]
-        saved = np.where(leaving[: len(clients)] == own.labels, own.second, own.first)
-        changes[: len(clients)] += surplus * saved
-    changes += charges[pool]
-    return pool[by_promise(changes, leaving, len(standing.centers))]
+    return turns

@@ -8,10 +8,16 @@ from numpy.typing import NDArray
 from ..._costs.acceleration import accelerated
 from ..._costs.cells import has_cells
 from ..._kernels.labels import by_label
+from ..._problem.control import Control
 from ..._problem.problem import Problem, places_in, served_weights
-from ..search.seeding import nearest_sites
-from .effort import most_candidates
+from ..search.seeding import kmedoids_plusplus, nearest_sites
+from .juries import sample_evenly
 from .on_cells import Gathered
+from .plan import Plan, Route
+from .rounds import Service
+
+# On a graph a candidate costs a search, whether the clients are many or few.
+_SUMMARY_STEPS, _LEAST_SITES, _SITES_PER_CENTER = 5e7, 200, 20
 
 
 @dataclass(frozen=True)
@@ -29,23 +35,19 @@ class Summary:
         return places_in(self.candidates, candidates)
 
 
-def sample_evenly(
-    mass: NDArray, weights: NDArray, size: int, rng: np.random.Generator
-) -> tuple[NDArray, NDArray]:
-    """Take about `size` items at even steps of `mass`; return them with unbiased weights.
-
-    Neighbours in the order are neighbours in space, so even steps err far less than
-    independent draws would.
-    """
-    if size >= len(mass):
-        return np.arange(len(mass)), weights
-    chances = np.minimum(size * mass / mass.sum(), 1)
-    if (rest := chances[chances < 1].sum()) > 0:  # hand on what the heaviest cannot use
-        scale = max(1.0, (size - np.count_nonzero(chances == 1)) / rest)
-        chances = np.minimum(chances * scale, 1)
-    marks = np.floor(np.cumsum(chances) + rng.random())
-    taken = np.flatnonzero(np.diff(marks, prepend=0) > 0)
-    return taken, weights[taken] / chances[taken]
+def rough_centers(
+    problem: Problem, k: int, chosen: Plan, rng: np.random.Generator, control: Control
+) -> NDArray:
+    """Draw seeds, from a sample of the rows if a summary will then look for what they missed."""
+    if chosen.route is Route.NEAR_PAIRS:
+        problem = problem.roughly()
+    elif chosen.route is Route.SHORTLIST and problem.penalties is None and chosen.n_clients < problem.n_clients:
+        clients, weights = sample_evenly(problem.weights, problem.weights, chosen.n_clients, rng)
+        if problem.clients_are_candidates:
+            sites = np.append(clients, np.setdiff1d(problem.fixed, clients))
+            small = replace(restricted(problem, clients, weights, sites), clients_are_candidates=True)
+            return sites[kmedoids_plusplus(small.roughly(), k, rng, control)]
+    return kmedoids_plusplus(problem, k, rng, control)
 
 
 def sample_clients(
@@ -90,7 +92,7 @@ def summarize(
 ) -> Summary:
     """Return a small problem whose candidates include `rough`, and some drawn by `appeal`."""
     labels, paid = (part[:, 0] for part in problem.source.nearest(np.sort(rough)))
-    n_candidates, gathered = most_candidates(problem, size, len(rough)), None
+    n_candidates, gathered = _most_candidates(problem, size, len(rough)), None
     if has_cells(problem.source):
         gathered = Gathered(problem, labels, paid, size)
         clients, weights = gathered.cells.middles(), gathered.cells.weights
@@ -119,6 +121,23 @@ def summarize(
         small = restricted(problem, clients, weights, candidates)
         small = replace(small, clients_are_candidates=are_own_sites)
     return Summary(small, clients, candidates, problem.total(paid), gathered)
+
+
+def _most_candidates(problem: Problem, size: int, k: int) -> int:
+    if not problem.source.lists_pairs:
+        return size
+    affordable = problem.n_candidates * _SUMMARY_STEPS / problem.source.pass_work(k)
+    return max(int(affordable), _SITES_PER_CENTER * k, _LEAST_SITES)
+
+
+def shortlisted(
+    problem: Problem, service: Service, pools: list[NDArray], size: int, rng: np.random.Generator
+) -> Summary:
+    """Return the problem on the candidates of all `pools`, for about `size` clients."""
+    pool = np.unique(np.concatenate(pools))
+    clients, weights = sample_served(problem, service.labels, service.paid, size, rng)
+    small = restricted(problem, clients, weights, pool)
+    return Summary(small, clients, pool, problem.total(service.paid), None)
 
 
 def restricted(

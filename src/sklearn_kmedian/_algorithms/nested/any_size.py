@@ -9,13 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._costs.cells import has_cells
 from ..._problem.control import Control
 from ..._problem.duals import Goal, bounds_for_all_k
 from ..._problem.problem import Problem
 from ..._problem.rules import Cardinality
-from ..large.effort import head_length, is_large, is_large_for_ordering
-from ..large.sampled_search import SampledSearch
+from ..large.large_search import LargeSearch
+from ..large.plan import Bound, Purpose, Route, plan
 from ..proofs.ascent import climb_until_stalled
 from ..search.seeding import kmedoids_plusplus
 from .frontier import plain_bounds, sizes_between, trace_frontier, trace_roughly
@@ -26,6 +25,7 @@ from .tail import with_tail
 _ROUNDS, _TIGHT_ROUNDS = 5, 12  # of the ascent
 _STEP, _TIGHT_STEP = 1.6, 1.25  # from one k that gets a bound of its own to the next
 _CELL_TOLERANCE = 3e-3
+_HEAD_PAIRS, _LEAST_HEAD = 10**6, 200
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,19 @@ class Orderings:
     bounds: NDArray
 
 
+def head_length(problem: Problem, size: int) -> int:
+    """Return how much of an ordering is worth searching."""
+    return min(size, max(_HEAD_PAIRS // problem.n_clients, _LEAST_HEAD, len(problem.fixed)))
+
+
 def order_centers(
     problem: Problem, size: int, certify: bool | str, rng: np.random.Generator, control: Control
 ) -> Orderings:
     """Return orderings of `size` candidates that are near the best for every k."""
     n_head, tight = head_length(problem, size), certify is True
-    is_sampled = is_large_for_ordering(problem, n_head)
-    if is_sampled:
-        small, pool = stand_ins(problem, n_head, rng, control)
+    chosen = plan(problem, n_head, purpose=Purpose.ORDERING)
+    if is_sampled := chosen.is_large:
+        small, pool = stand_ins(problem, n_head, chosen, rng, control)
         frontier = trace_roughly(small, n_head, rng, control)
         found = [pool[each] for each in search_orderings(small, frontier, is_rough=True)]
         del small
@@ -58,7 +63,7 @@ def order_centers(
         found, costs = [ordering], np.append(costs, tail[1:] * costs[-1] / (tail[0] or 1))
     if is_sampled and tight:
         bounds = all_bounds(problem, size, rng, control)
-    elif not certify or (is_sampled and is_large(problem, n_head)):
+    elif not certify or (is_sampled and plan(problem, n_head).is_large):
         bounds = np.full(size, np.nan)
     elif is_sampled or n_head < size:
         first = max(1, len(problem.fixed)) if is_sampled else n_head
@@ -71,7 +76,7 @@ def all_bounds(
 ) -> NDArray:
     """Return tight bounds for 1 to `size` centres, whatever time that takes."""
     n_head = head_length(problem, size)
-    if has_cells(problem.source) and is_large_for_ordering(problem, n_head):
+    if plan(problem, n_head, purpose=Purpose.ORDERING).route is Route.CELLS:
         return _bounds_by_cells(problem, size, rng, control)
     frontier = trace_frontier(problem, n_head, rng, control, tight=True)
     if n_head == size:
@@ -110,9 +115,10 @@ def _bounds_by_cells(
     centers = problem.fixed
     for k in sizes_between(first, size, _TIGHT_STEP):
         start = kmedoids_plusplus(replace(problem, fixed=centers), k, rng)
-        search = SampledSearch(problem, Cardinality(k), _CELL_TOLERANCE, True, rng, control)
+        chosen = replace(plan(problem, k), route=Route.CELLS, bound=Bound.FINE_CELLS)
+        search = LargeSearch(problem, Cardinality(k), chosen, _CELL_TOLERANCE, rng, control)
         centers = search.run(start, None).centers
-        if (pricing := search.pricing) is not None:
+        if (pricing := search.cells.pricing) is not None:
             curve = bounds_for_all_k(problem, pricing.prices, size, pricing.values)
             bounds = np.maximum(bounds, curve)
     return bounds

@@ -11,7 +11,7 @@ from ..._costs.matrix import MatrixSource
 from ..._problem.control import Control
 from ..._problem.problem import Problem, places_in
 from ..._problem.rules import Cardinality
-from ..large.full_or_sampled import solve_kmedian
+from ..large.solve import solve_kmedian
 from ..proofs.covers import find_cover
 from .hierarchy import Hierarchy, finest_clusters
 from .linkage import ancestors
@@ -22,7 +22,7 @@ _MOST_TRIED = 32  # candidates for each place among the finest centres
 
 
 def _improved(problem: Problem, cover: NDArray, rng: np.random.Generator) -> NDArray:
-    return solve_kmedian(problem, cover, rng, Control(), tol=1e-4, certify=False).centers
+    return solve_kmedian(problem, cover, rng, Control(), tol=1e-4).centers
 
 
 def ordering_through(

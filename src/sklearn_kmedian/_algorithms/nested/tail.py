@@ -4,11 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._costs import memory
+from ..._costs.near_pairs import near_pairs
+from ..._costs.neighbors import Neighbors
 from ..._kernels.greedy import open_greedily
 from ..._problem.control import Control
 from ..._problem.problem import Problem
-from ..large.effort import is_large_for_ordering
-from ..large.summary import sample_evenly
+from ..large.juries import sample_evenly
+from ..large.plan import Plan, Purpose, plan
 from ..search.seeding import fill_at_random, nearest_sites
 
 _GROWTH = 3  # of the ordering in a stage; lists get shorter as it grows
@@ -21,23 +23,40 @@ def with_tail(
     """Extend `head` to `size` centres. Also return the costs, from that of `head` on."""
     ordering, paid = head, problem.client_costs(head)
     costs = [[problem.total(paid)]]
-    is_sampled = is_large_for_ordering(problem, len(head))
+    chosen = plan(problem, len(head), purpose=Purpose.ORDERING)
     while len(ordering) < size:
         goal = min(_GROWTH * len(ordering), size)
         pool, lists = problem.closed(ordering), None
-        if not is_sampled:
+        if not chosen.is_large:
             lists = problem.source.neighbors(paid, pool, memory.pair_allowance(len(paid)))
+        is_partial = lists is None and chosen.suits_lists(problem)
         if lists is None:
-            if len(pool) > _POOL_PER_CENTER * goal:
-                pool = _draw_pool(problem, ordering, paid, _POOL_PER_CENTER * goal, rng)
-            lists = problem.source.neighbors(paid, pool)
+            n_drawn = _POOL_PER_CENTER * goal
+            if is_partial:  # a client lists about one in every len(ordering) of them
+                n_drawn = max(n_drawn, memory.pair_allowance(len(paid)) // len(paid) * len(ordering))
+            if len(pool) > n_drawn:
+                pool = _draw_pool(problem, ordering, paid, n_drawn, rng)
+            lists = _near_lists(problem, paid, pool, chosen, rng) if is_partial else problem.source.neighbors(paid, pool)
         assert lists is not None
         paid = paid.copy()
         opened, gains = open_greedily(lists.lists, problem.weights, paid, goal - len(ordering))
-        ordering, cost = np.append(ordering, pool[opened]), problem.total(paid)
+        opened = lists.candidates[opened]
+        if is_partial:  # the lists lacked some of the savings
+            before, paid = costs[-1][-1], np.minimum(paid, problem.client_costs(opened))
+            gains *= (before - problem.total(paid)) / (gains.sum() or 1)
+        ordering, cost = np.append(ordering, opened), problem.total(paid)
         costs.append(cost + np.append(np.cumsum(gains[:0:-1])[::-1], 0))
         control.report(cost)
     return ordering, np.concatenate(costs)
+
+
+def _near_lists(
+    problem: Problem, paid: NDArray, pool: NDArray, chosen: Plan, rng: np.random.Generator
+) -> Neighbors:
+    """List most of the pairs that save; every one of the pool gets a list."""
+    nobody = Neighbors.of_nearest(pool[:0], paid, np.empty((len(paid), 0), np.intp), np.empty((len(paid), 0)))
+    n_reads = chosen.cells_read * len(pool) ** 0.5
+    return near_pairs(problem.roughly().source, nobody, pool, n_reads, rng, Control())
 
 
 def _draw_pool(

@@ -43,6 +43,8 @@ class Head:
 
     prices: NDArray
     average: NDArray
+    #: How high the prices may go, if not as high as they like.
+    caps: NDArray | None = None
 
 
 class Ascent:
@@ -69,6 +71,7 @@ class Ascent:
         self.average = np.zeros(problem.n_candidates)
         self.average[centers] = 1
         first = self._start_prices(centers)
+        self._caps = np.inf if head is None or head.caps is None else head.caps
         self._price = price_all if head is None else price_crowd
         if head is not None:
             self._prices, self.average = np.maximum(head.prices, self._low), head.average
@@ -118,7 +121,7 @@ class Ascent:
 
     def _radii(self) -> NDArray:
         """Return how far the next round's lists reach."""
-        return self._prices + self._trust * self.scale
+        return np.minimum(self._prices + self._trust * self.scale, self._caps)
 
     def _ceilings(self, lists: Neighbors) -> NDArray:
         """Return how high the prices may go on these lists."""

@@ -1,4 +1,4 @@
-"""Centres for a problem of any size: by the full search, the sampled one, or both."""
+"""Centres for a problem of any size, by the route that its plan names."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,15 +10,14 @@ from ..._problem.rules import Cardinality, Rule
 from ..proofs.ascent import Head
 from ..proofs.guided_search import GuidedSearch
 from ..search.greedy import forward_greedy
-from .near_search import NearPairSearch
-from .plan import Plan, Route, plan
-from .sampled_search import SampledSearch
+from .large_search import LargeSearch
+from .one_pass_bound import with_bound
+from .plan import Bound, Plan, plan
+from .small_search import SUMMARY_TOLERANCE, brief_rounds
 
 
-def announced_plan(
-    problem: Problem, rule: Rule, k: int, certify: bool | str, control: Control
-) -> Plan:
-    chosen = plan(problem, rule, k, certify)
+def announced_plan(problem: Problem, k: int, certify: bool | str | None, control: Control) -> Plan:
+    chosen = plan(problem, k, certify)
     control.announce(f"Route: {chosen}")
     return chosen
 
@@ -31,23 +30,15 @@ def solve_kmedian(
     *,
     tol: float,
     max_iter: float | None = None,
-    certify: bool | str = "auto",
+    certify: bool | str | None = None,
 ) -> Solution:
     """Improve on `start`. The bound is for all the data, or NaN."""
     rule = Cardinality(len(start))
-    chosen = announced_plan(problem, rule, rule.k, certify, control)
-    if chosen.route is not Route.FULL:
-        return solve_large(
-            problem,
-            rule,
-            start,
-            chosen,
-            rng,
-            control,
-            tol=tol,
-            max_iter=max_iter,
-            certify=certify,
-        )
+    chosen = announced_plan(problem, rule.k, certify, control)
+    if chosen.is_large:
+        return solve_large(problem, rule, start, chosen, rng, control, tol=tol, max_iter=max_iter)
+    if chosen.is_brief and max_iter is None:
+        tol, max_iter = max(tol, SUMMARY_TOLERANCE), brief_rounds(rule)
     return _search_fully(problem, rule, start, rng, control, tol, max_iter)
 
 
@@ -61,24 +52,23 @@ def solve_large(
     *,
     tol: float,
     max_iter: float | None = None,
-    certify: bool | str = "auto",
 ) -> Solution:
     """Do `solve_kmedian` for an input that is large, under any rule."""
     if rule.leaves_no_choice(problem.n_candidates, problem.fixed):
         cost = objective(problem, rule, start)
         return Solution(start, cost, cost, 1)
-    head = None
-    if chosen.route is Route.NEAR_PAIRS:
-        best = NearPairSearch(problem, rule, chosen, rng, control).run(start, tol, max_iter)
-    else:
-        sampled = SampledSearch(problem, rule, tol, certify, rng, control)
-        best, head = sampled.run(start, max_iter), sampled.head
+    search = LargeSearch(problem, rule, chosen, tol, rng, control)
+    best = search.run(start, max_iter)
+    if chosen.bound is Bound.ONE_PASS:
+        best = with_bound(problem, rule, best, chosen, tol, rng, control)
+    if not chosen.may_search_fully or control.expired():
+        return best
     # Cells and lists leave a gap of their own, which only one who has asked for more rounds
     # waits out.
-    if certify is not True or (not np.isnan(best.lower_bound) and max_iter is None):
+    has_enough = not np.isnan(best.lower_bound) and max_iter is None
+    if has_enough or best.lower_bound >= best.cost * (1 - tol):
         return best
-    if best.lower_bound >= best.cost * (1 - tol) or control.expired():
-        return best
+    head = search.cells.head
     full = _search_fully(problem, rule, best.centers, rng, control, tol, max_iter, head)
     return full.with_bound_of(best)
 

@@ -1,0 +1,71 @@
+"""Steps that are repeated while they save."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any, Protocol, Self, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._problem.control import Control, OutOfTime
+from ..._problem.duals import objective
+from ..._problem.problem import Problem
+from ..._problem.rules import Rule
+
+#: The share of the cost that a round must save to earn another.
+LEAST_PROGRESS = 2e-4
+#: A candidate matters to the clients that have a centre near it among their nearest so many.
+#: Lists that reach so far still hold a client's second centre after a swap.
+RANK = 3
+
+
+class _HasCost(Protocol):
+    @property
+    def cost(self) -> float: ...
+
+
+State = TypeVar("State", bound=_HasCost)
+
+
+def until_stalled(
+    best: State, step: Callable[[State], State], max_rounds: float, control: Control,
+    key: Callable[[State], Any] = attrgetter("cost"),
+) -> State:
+    """Return the least state by `key`. A step that rests on a sample can make things worse."""
+    control.report(best.cost)
+    with suppress(OutOfTime):
+        while max_rounds > 0 and best.cost and not control.expired():
+            before, found, max_rounds = best.cost, step(best), max_rounds - 1
+            best = min(best, found, key=key)
+            control.report(best.cost)
+            if best.cost >= before * (1 - LEAST_PROGRESS):
+                break
+    return best
+
+
+@dataclass(frozen=True)
+class Service:
+    """Sorted centres, and each client's nearest few places among them, with their costs."""
+
+    centers: NDArray
+    places: NDArray
+    costs: NDArray
+    #: With the opening costs.
+    cost: float
+
+    @classmethod
+    def by(cls, problem: Problem, rule: Rule, centers: NDArray, rank: int = 1) -> Self:
+        centers = np.sort(centers)
+        places, costs = problem.source.nearest(centers, rank)
+        cost = objective(problem, rule, centers, problem.total(costs[:, 0]))
+        return cls(centers, places, costs, cost)
+
+    @property
+    def labels(self) -> NDArray:
+        return self.places[:, 0]
+
+    @property
+    def paid(self) -> NDArray:
+        return self.costs[:, 0]
