@@ -24,7 +24,7 @@ WIDE = {
     "MNIST": (real_sets.mnist, "euclidean"),
     "MNIST, cosine": (real_sets.mnist, "cosine"),
     "posts": (real_sets.posts, "cosine"),
-    "embeddings": (real_sets.embeddings, "cosine"),
+    "embeddings": (lambda: real_sets.sentence_embeddings()[:8000], "cosine"),
 }
 NARROW = {
     "letters": (real_sets.letters, "euclidean"),

@@ -9,6 +9,7 @@ from common import data_path
 from scipy import sparse
 from sklearn.decomposition import PCA
 from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.metrics import pairwise_distances_argmin
 from sklearn.preprocessing import normalize, scale
 
 
@@ -46,16 +47,24 @@ def posts():
     return TfidfTransformer().fit_transform(counts)
 
 
-def embeddings(n=8000, width=768):
-    """Unit vectors around 60 topics of unequal size, with a decaying spectrum."""
+def excerpts(n):
+    """Posts drawn again and again, each time with a random half of their words."""
     rng = np.random.default_rng(0)
-    spectrum = np.arange(1, width + 1) ** -0.35
-    topics = rng.normal(size=(60, width))
-    drawn = rng.choice(60, n, p=rng.dirichlet(np.full(60, 2.0)))
-    spread = rng.uniform(0.8, 1.6, (n, 1))
-    points = (topics[drawn] + spread * rng.normal(size=(n, width)) + 0.7) * spectrum
-    rotation = np.linalg.qr(rng.normal(size=(width, width)))[0]
-    return normalize(points @ rotation).astype(np.float32)
+    counts = sparse.csr_array(sparse.load_npz(data_path("real", "newsgroups_counts.npz")))
+    counts = counts[np.resize(rng.permutation(counts.shape[0]), n)]
+    counts.data = rng.binomial(counts.data.astype(int), 0.5).astype(float)
+    counts.eliminate_zeros()
+    return TfidfTransformer().fit_transform(counts[np.diff(counts.indptr) > 0])
+
+
+def blended(X, n):
+    """Return n shuffled rows. Those that X lacks lie between a row and one fairly near it."""
+    rng, parts = np.random.default_rng(0), [X]
+    while sum(map(len, parts)) < n:
+        others = X[rng.choice(len(X), 1000, replace=False)] + 1e-3 * X.std()
+        shares = rng.uniform(0.2, 0.5, (len(X), 1)).astype(X.dtype)
+        parts.append(X + shares * (others[pairwise_distances_argmin(X, others)] - X))
+    return rng.permutation(np.concatenate(parts))[:n]
 
 
 def sentence_embeddings():

@@ -114,12 +114,14 @@ def _around_clients(
 
     That needs costs only from clients to candidates, which may be all that is known.
     """
-    homes, sites = nearest_clients(source.subset(rng.choice(source.n_clients, n_cells, replace=False)))
+    homes, sites = nearest_clients(
+        source.subset(rng.choice(source.n_clients, n_cells, replace=False))
+    )
     return homes, source.subset(None, sites)
 
 
 def nearest_clients(source: Source) -> tuple[NDArray, NDArray]:
-    """Return each candidate's nearest among few clients, and each client's nearest candidate."""
+    """Return each candidate's nearest of few clients, and each client's nearest candidate."""
     homes, n = np.empty(source.n_candidates, np.intp), source.n_clients
     sites, least = np.zeros(n, np.intp), np.full(n, np.inf)
     for part in gen_batches(len(homes), max(1, memory.tile_entries() // n)):
@@ -152,7 +154,9 @@ def _lists_by_cell(
             yield replace(lists, radii=radii, clients=clients[lists.clients])
 
 
-def _every_tile(source: Source, control: Deadline) -> Iterator[tuple[slice, slice, scans.Codes]]:
+def _every_tile(
+    source: Source, control: Deadline
+) -> Iterator[tuple[slice, slice, scans.Codes]]:
     """Yield runs of the clients and the candidates with their codes, which symmetry halves."""
     source = source.plain()
     sketch, side = Sketch.passing(source), min(int(_tile_pairs(source) ** 0.5), source.max_side)
@@ -162,7 +166,9 @@ def _every_tile(source: Source, control: Deadline) -> Iterator[tuple[slice, slic
             if is_symmetric and band.start < run.start:
                 continue
             control.check()
-            codes = sketch.both_ways(*(np.arange(each.start, each.stop) for each in (band, run)))
+            codes = sketch.both_ways(
+                *(np.arange(each.start, each.stop) for each in (band, run))
+            )
             yield band, run, next(codes)
             if is_symmetric and band != run:
                 yield run, band, next(codes)
@@ -187,6 +193,10 @@ def all_near_pairs(source: Source, radii: NDArray, max_pairs: int, control: Dead
             return None
         starts, members, costs = lists
         shape = band.stop - band.start, run.stop - run.start
-        pieces[run.start].append(sparse.csc_array((costs, members, starts.astype(np.int32)), shape))
+        pieces[run.start].append(
+            sparse.csc_array((costs, members, starts.astype(np.int32)), shape)
+        )
         max_pairs -= len(costs)
-    return sparse.hstack([sparse.vstack(pieces.pop(left), "csc") for left in sorted(pieces)], "csc")
+    return sparse.hstack(
+        [sparse.vstack(pieces.pop(left), "csc") for left in sorted(pieces)], "csc"
+    )

@@ -197,7 +197,7 @@ class BlockFit:
         """Swap on the summary, among the best rows of all blocks."""
         k = len(is_fixed)
         rng = np.random.default_rng(self._seed)
-        # Every block reads these rows for each of its hubs, so their number must not grow with k.
+        # Each block reads these rows for every hub, so their number must not grow with k.
         places, votes = sample_evenly(summary.values, summary.values, 2 * _SUMMARY_ROWS, rng)
         jury = summary.take(places)._replace(values=votes)
         radii = for_one_pass(source.subset(places)).nearest(None, min(k, 2))[1][:, -1].copy()
@@ -211,9 +211,13 @@ class BlockFit:
         hubs, local = dask.compute(hubs, self._proposals(centers, summary, seed))
         pool = block_steps.joined([centers, hubs, *local])
         pool = pool.take(np.sort(np.unique(self._indices(pool), return_index=True)[1]))
-        source = accelerated(block_steps.source_between(self._plain, summary.points, pool.points))
+        source = accelerated(
+            block_steps.source_between(self._plain, summary.points, pool.points)
+        )
         small = Problem(source, summary.values, np.flatnonzero(is_fixed))
-        chosen = swap_among_all(small, Cardinality(k), np.arange(k), plan(small, k), rng, Control())
+        chosen = swap_among_all(
+            small, Cardinality(k), np.arange(k), plan(small, k), rng, Control()
+        )
         return pool.take(chosen), np.isin(chosen, small.fixed)
 
     def _proposals(self, centers: Rows, summary: Rows, seed: list[int]) -> Any:
@@ -229,9 +233,7 @@ class BlockFit:
         shared = dask.delayed(options, traverse=False)
         return _reduced(self._map(block_steps.judge, lambda _: (shared,)), _sum).compute()
 
-    def _refine(
-        self, centers: Rows, is_fixed: NDArray, summary: Rows, turn: int
-    ) -> _Centers:
+    def _refine(self, centers: Rows, is_fixed: NDArray, summary: Rows, turn: int) -> _Centers:
         """Take one medoid step."""
         seed, plain = [self._seed, turn], self._plain
         if self._model.candidates is not None:

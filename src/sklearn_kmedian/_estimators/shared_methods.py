@@ -41,9 +41,7 @@ def auto_or_exact(
     if not plan.is_large:
         return search_then_branch(problem, rule, start, rng, control, exact=is_exact, tol=tol)
     if not is_exact:
-        return solve_large(
-            problem, rule, start, plan, rng, control, tol=AUTO_TOLERANCE
-        )
+        return solve_large(problem, rule, start, plan, rng, control, tol=AUTO_TOLERANCE)
     # The proof may never get far, so a good answer comes first.
     first = solve_large(problem, rule, start, plan, rng, control, tol=AUTO_TOLERANCE)
     best = replace(first, lower_bound=0.0)

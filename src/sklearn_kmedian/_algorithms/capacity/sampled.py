@@ -11,8 +11,8 @@ from ..._problem.allocation import Allocation
 from ..._problem.control import Control
 from ..._problem.problem import Problem
 from ..._problem.rules import Rule
-from ..large.refinement import Surcharges, medoid_step
 from ..large.juries import sample_evenly
+from ..large.refinement import Surcharges, medoid_step
 from ..large.rounds import until_stalled
 from ..search.seeding import fill_at_random, nearest_sites
 from .flow import allocate
@@ -68,13 +68,18 @@ def alternate(
     """Take turns at moving each centre within its cluster, and at the flow."""
 
     def step(now: Allocation) -> Allocation:
-        labels, surcharges = np.searchsorted(now.centers, now.homes()), _surcharges(problem, rule, now)
+        labels, surcharges = (
+            np.searchsorted(now.centers, now.homes()),
+            _surcharges(problem, rule, now),
+        )
         moved = medoid_step(
             problem, now.centers, labels, np.zeros(len(labels)), rng, control, surcharges
         )
         return allocate(problem, rule, moved, now.prices, control)
 
-    return until_stalled(best, step, _MAX_STEPS, control, key=lambda each: (each.breach, each.cost))
+    return until_stalled(
+        best, step, _MAX_STEPS, control, key=lambda each: (each.breach, each.cost)
+    )
 
 
 def _surcharges(problem: Problem, rule: Rule, best: Allocation) -> Surcharges:

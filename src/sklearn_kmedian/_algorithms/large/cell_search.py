@@ -10,18 +10,17 @@ from ..._problem.control import Control, OutOfTime
 from ..._problem.duals import Goal, Pricing
 from ..._problem.problem import Problem, Solution
 from ..._problem.rules import Rule
-from ..proofs.ascent import Ascent, Head
+from ..proofs.ascent import N_STEPS, Ascent, Head
 from ..proofs.guided_search import GuidedSearch
 from .on_cells import Gathered
 from .plan import Bound
 from .refinement import refine
 from .rounds import Service
-from .small_search import SUMMARY_TOLERANCE
+from .small_search import BOUND_ROUNDS, FEW_ROUNDS, SUMMARY_TOLERANCE
 from .summary import Summary
 
-#: The prices serve all the data, so they get more rounds and steps than those of a sample.
-_ROUNDS, _STEPS = 5, 110
-_MEDOID_STEPS = 3
+#: The prices serve all the data, so a round has more steps than on a sample.
+_STEPS = 2 * N_STEPS
 #: Cells for each centre, in the bound and in the fine one. With so many, the prices of the fine
 #: cells lose some 0.03% on the clients.
 _PRICED_CELLS, _FINE_CELLS, _MOST_SEARCHED = 200, 550, 150_000
@@ -44,13 +43,15 @@ class CellSearch:
         self._problem, self._rule, self._tol = problem, rule, tol
         self._rng, self._control = rng, control
         self._has_bound, self._is_fine = bound is not Bound.NONE, bound is Bound.FINE_CELLS
-        self._n_rounds = _ROUNDS * (1 + self._is_fine)
+        self._n_rounds = BOUND_ROUNDS * (1 + self._is_fine)
         self._gathered: Gathered
         #: For the clients themselves.
         self.head: Head | None = None
         self.pricing: Pricing | None = None
 
-    def search_summary(self, summary: Summary, start: NDArray, max_iter: float | None) -> Solution:
+    def search_summary(
+        self, summary: Summary, start: NDArray, max_iter: float | None
+    ) -> Solution:
         assert summary.gathered is not None
         small, rule = summary.problem, self._rule.subset(summary.candidates)
         search = self._guided(small, rule, summary.places(start))
@@ -83,7 +84,10 @@ class CellSearch:
     def _guided(
         self, small: Problem, rule: Rule, start: NDArray, head: Head | None = None
     ) -> GuidedSearch:
-        goal, control = Goal(small, rule, max(self._tol, SUMMARY_TOLERANCE)), self._control.muted()
+        goal, control = (
+            Goal(small, rule, max(self._tol, SUMMARY_TOLERANCE)),
+            self._control.muted(),
+        )
         # A bound for the data needs prices that suit all candidates, hopeless ones too.
         return GuidedSearch(
             small, rule, start, goal, self._rng, control, may_narrow=False, head=head
@@ -92,7 +96,7 @@ class CellSearch:
     def _refined(self, centers: NDArray) -> Service:
         problem, rule = self._problem, self._rule
         start = Service.by(problem, rule, centers)
-        return refine(problem, rule, start, _MEDOID_STEPS, self._rng, self._control)
+        return refine(problem, rule, start, FEW_ROUNDS, self._rng, self._control)
 
     def _keep_prices(self, gathered: Gathered, ascent: Ascent, candidates: NDArray) -> None:
         opening = np.zeros(self._problem.n_candidates)

@@ -16,11 +16,11 @@ from ..search.swap_search import swap_among
 from .cell_search import CellSearch
 from .near_search import search_near_pairs
 from .nearby_swaps import swap_nearby
-from .plan import Plan, Route, plan
+from .plan import Plan, Route, is_most, plan
 from .refinement import medoid_step, surcharges_under
 from .rounds import RANK, Service, until_stalled
 from .screening import screen
-from .small_search import SUMMARY_TOLERANCE, brief_rounds, search_briefly
+from .small_search import SUMMARY_TOLERANCE, rounds_under, search_briefly
 from .summary import Summary, shortlisted, summarize
 
 
@@ -63,7 +63,9 @@ class LargeSearch:
     def _search_summaries(self, start: NDArray, max_iter: float | None) -> Solution:
         problem, rule, found, size = self._problem, self._rule, Solution(start, n_iter=1), 0
         self._control.check()
-        while self._plan.route is not Route.NEAR_PAIRS and 2 * self._plan.summary > 3 * size:
+        while self._plan.route is not Route.NEAR_PAIRS and not is_most(
+            size, self._plan.summary
+        ):
             centers, size = found.centers, self._plan.summary
             appeal = rule.appeal(problem.n_candidates)
             summary = summarize(problem, centers, size, self._rng, appeal)
@@ -82,7 +84,9 @@ class LargeSearch:
                 self._plan = replace(wanted, route=route)
         return found
 
-    def _search_summary(self, summary: Summary, start: NDArray, max_iter: float | None) -> Solution:
+    def _search_summary(
+        self, summary: Summary, start: NDArray, max_iter: float | None
+    ) -> Solution:
         if summary.gathered is not None:
             return self.cells.search_summary(summary, start, max_iter)
         small, rule = summary.problem, self._rule.subset(summary.candidates)
@@ -92,7 +96,7 @@ class LargeSearch:
             return replace(found, centers=summary.candidates[found.centers])
         goal = Goal(small, rule, max(self._tol, SUMMARY_TOLERANCE))
         search = GuidedSearch(small, rule, start, goal, rng, control)
-        found = search.run(max_iter or brief_rounds(rule))
+        found = search.run(max_iter or rounds_under(rule))
         if (ascent := search.ascent) is not None:
             alive, pricing = summary.candidates[ascent.alive], ascent.pricing
             self._charges = self._rule.shadow_prices(
@@ -104,7 +108,9 @@ class LargeSearch:
         problem, rule, rng, control = self._problem, self._rule, self._rng, self._control
         chosen = self._plan
         if chosen.route is Route.NEAR_PAIRS:
-            return search_near_pairs(problem, rule, centers, chosen.cells_read, rng, control, max_iter)
+            return search_near_pairs(
+                problem, rule, centers, chosen.cells_read, rng, control, max_iter
+            )
         # The summary may have lacked the clients that are hardest to reach.
         if chosen.route is Route.NEARBY or len(problem.left_out(centers)):
             centers = cover_nearby(problem, rule, centers, rng, control, self._best.centers)
@@ -120,7 +126,9 @@ class LargeSearch:
             return Solution(best.centers, best.cost)
         # A medoid step cannot raise the cost, so it needs no pass to check it.
         surcharges = surcharges_under(rule, problem.n_candidates)
-        moved = medoid_step(problem, best.centers, best.labels, best.paid, rng, control, surcharges)
+        moved = medoid_step(
+            problem, best.centers, best.labels, best.paid, rng, control, surcharges
+        )
         return Solution(np.sort(moved), best.cost)
 
     def _swap_on_shortlist(self, now: Service) -> Service:
@@ -129,7 +137,12 @@ class LargeSearch:
         pool = screen(problem, now, self._charges, self._plan, rng, control, groups)
         small = shortlisted(problem, now, [pool], self._plan.n_clients, rng)
         centers = swap_among_all(
-            small.problem, rule.subset(pool), small.places(now.centers), self._plan, rng, control
+            small.problem,
+            rule.subset(pool),
+            small.places(now.centers),
+            self._plan,
+            rng,
+            control,
         )
         del small
         return Service.by(problem, rule, pool[centers], RANK)
@@ -145,8 +158,12 @@ def swap_among_all(
 ) -> NDArray:
     """Improve on fair centres, with all candidates of a shortlist in view."""
     if chosen.suits_lists(small):
-        return search_near_pairs(small, rule, start, chosen.cells_read, rng, control.muted()).centers
+        return search_near_pairs(
+            small, rule, start, chosen.cells_read, rng, control.muted()
+        ).centers
     small = small.sketched(control)
     if isinstance(rule, Cardinality):
-        return swap_among(small, start, rng.permutation(small.n_candidates), rng, control).centers
+        return swap_among(
+            small, start, rng.permutation(small.n_candidates), rng, control
+        ).centers
     return search_briefly(small, rule, start, rng, control).centers

@@ -22,7 +22,7 @@ from ..._problem.problem import Problem, Solution, places_in
 from ..._problem.rules import Cardinality, Rule
 from ..search.swaps_on_lists import list_ceiling, search_on
 from .rounds import RANK, Service, until_stalled
-from .small_search import search_briefly
+from .small_search import rounds_under, search_briefly
 
 #: The share of the candidates in the second round. A third round costs another pass over the
 #: centres, and saves no more than that reading does in these two.
@@ -54,8 +54,7 @@ def search_near_pairs(
         n_iter += 1
         return Service.by(rough, rule, centers, RANK)
 
-    # Under other rules the number of centres changes, and the radii must follow.
-    n_rounds = max_iter or (2 if isinstance(rule, Cardinality) else 4)
+    n_rounds = max_iter or rounds_under(rule, 2)
     best = until_stalled(Service.by(rough, rule, start, RANK), step, n_rounds, control)
     return Solution(best.centers, best.cost, n_iter=max(n_iter, 1))
 
@@ -67,7 +66,7 @@ def radii_of(problem: Problem, service: Service, rank: int = RANK) -> NDArray:
 
 
 def capped(problem: Problem, matrix: Any, radii: NDArray) -> Problem:
-    """Return the sparse problem in which a pair that the CSC `matrix` lacks costs its radius."""
+    """Return the problem in which a pair that the CSC `matrix` lacks costs its radius."""
     return replace(problem, source=PairSource.by_candidate(matrix).penalized(radii))
 
 

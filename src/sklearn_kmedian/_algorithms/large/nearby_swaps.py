@@ -12,6 +12,7 @@ from .juries import sample_evenly
 from .rounds import LEAST_PROGRESS, Service, until_stalled
 
 _POOL_PER_CENTER = 12  # so that the lists hold some 30 pairs for each client
+_INNER_SHARE = 0.25  # of a cluster's candidates, from which its pool is drawn
 
 
 def swap_nearby(
@@ -19,7 +20,7 @@ def swap_nearby(
 ) -> Solution:
     """Swap among candidates near the centres, or among all if their places are unknown."""
     between = problem.source.between_candidates()
-    if problem.n_candidates <= 4 * _POOL_PER_CENTER * len(centers):
+    if _INNER_SHARE * problem.n_candidates <= _POOL_PER_CENTER * len(centers):
         between = None
     if between is None and isinstance(rule, Cardinality):
         return swap_search(problem, centers, rng, control, tol=LEAST_PROGRESS / len(centers))
@@ -50,7 +51,7 @@ def _draw_near(labels: NDArray, distances: NDArray, rng: np.random.Generator) ->
     order = np.lexsort((distances, labels))
     _, starts, sizes = np.unique(labels[order], return_index=True, return_counts=True)
     steps = np.arange(_POOL_PER_CENTER) + rng.random((len(sizes), _POOL_PER_CENTER))
-    ranks = (sizes[:, None] / 4) ** (steps / _POOL_PER_CENTER) + steps
+    ranks = (_INNER_SHARE * sizes[:, None]) ** (steps / _POOL_PER_CENTER) + steps
     return order[
         starts[:, None] + np.minimum(ranks.astype(np.intp), sizes[:, None] - 1)
     ].ravel()

@@ -11,8 +11,6 @@ from ..._problem.duals import Pricing, price_crowd
 from ..._problem.problem import Problem, served_weights
 from ..._problem.rules import Rule
 
-_CLIENTS_PER_CEILING = 3  # a cell takes as long to price as so many clients
-
 
 class Gathered:
     """`size` cells that are small beside the clusters with these labels and costs."""
@@ -43,7 +41,7 @@ class Gathered:
         The gains come from `size` cells, and for `n_exact` candidates from the clients.
         """
         ceilings, size = None, max(size, self.problem.n_clients)
-        if _CLIENTS_PER_CEILING * size < self._whole.n_clients:
+        if 2 * size < self._whole.n_clients:  # a cell takes longer to price than a client
             cells = self.cells if size == self.problem.n_clients else self._cut(size)
             ceilings = cells.gain_ceilings(prices, control)
         return price_crowd(self._whole, rule, prices, control, ceilings, n_exact)

@@ -29,11 +29,11 @@ from .near_search import capped, radii_of, search_lists
 from .plan import Plan
 from .rounds import RANK, Service
 from .screening import screen
+from .small_search import BOUND_ROUNDS
 from .summary import restricted
 
-_ROUNDS = 5  # of each climb on a shortlist
-#: The caps lie this share of the ascent's scale above the prices. With more, the ceilings of too
-#: many candidates are above the gains of the centres.
+#: The caps lie this share of the ascent's scale above the prices. With more, the ceilings of
+#: too many candidates are above the gains of the centres.
 _ROOM = 0.1
 
 
@@ -86,7 +86,10 @@ def _on_lists(
     centers = search_lists(problem, rule, lists, best.centers, rng, control)[0]
     if (cost := objective(problem, rule, centers)) < best.cost:
         best = replace(best, centers=centers, cost=cost)
-    goal, target = Goal(listed, rule, tol, rounds_up=False), objective(listed, rule, best.centers)
+    goal, target = (
+        Goal(listed, rule, tol, rounds_up=False),
+        objective(listed, rule, best.centers),
+    )
     ascent = climb_until_stalled(listed, rule, best.centers, target, goal, control)
     return replace(best, lower_bound=Goal(problem, rule, tol).tightened(ascent.bound))
 
@@ -104,19 +107,25 @@ def _on_shortlists(
     charges, enough = rule.opening_costs(m), (1 - tol) * now.cost
     average = np.zeros(m)
 
-    def climb(pool: NDArray, prices: NDArray | None = None, caps: NDArray | None = None) -> Ascent:
+    def climb(
+        pool: NDArray, prices: NDArray | None = None, caps: NDArray | None = None
+    ) -> Ascent:
         small = restricted(problem, np.arange(problem.n_clients), problem.weights, pool)
         small = replace(small, is_least_zero=True).sketched(control)
         head = None if prices is None else Head(prices, average[pool], caps)
-        ascent = Ascent(small, rule.subset(pool), np.searchsorted(pool, now.centers), control, head)
-        for _ in range(_ROUNDS):
+        ascent = Ascent(
+            small, rule.subset(pool), np.searchsorted(pool, now.centers), control, head
+        )
+        for _ in range(BOUND_ROUNDS):
             if ascent.bound < enough:
                 ascent.climb(now.cost, enough)
         average[pool] = ascent.average
         return ascent
 
     groups = rule.move_terms(m).groups
-    ascent = climb(screen(problem, now, charges, replace(chosen, shortlist=size), rng, control, groups))
+    ascent = climb(
+        screen(problem, now, charges, replace(chosen, shortlist=size), rng, control, groups)
+    )
     prices, caps = ascent.best_prices, ascent.best_prices + _ROOM * ascent.scale
     del ascent  # with its sketch
     gains = all_gains(problem.source, problem.weights, caps, control)

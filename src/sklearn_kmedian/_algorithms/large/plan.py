@@ -20,22 +20,23 @@ from ..._problem.problem import Problem
 #: For one round of the full search, which takes some seconds in all, and for each client in
 #: the steps of its bound.
 _FULL_SEARCH_WORK, _WORK_PER_CLIENT = 1e9, 1e4
-#: The rows of a summary, and the work of reading its pairs, which slow costs reach first. All
-#: other sizes for few centres are in proportion to that side.
-_SIDE, _SUMMARY_WORK = 4000, 6e8
-_CLIENT_SIDES, _SIDE_PER_JUROR, _SIDE_PER_SHORTLISTED = 10, 60, 4
-#: For each centre: the rows of a summary, the candidates on a shortlist, and the clients that
-#: judge those well. Cells, and the clients on a graph, are cheap enough to have nearly as many.
-ROWS_PER_CENTER, _SHORTLISTED, _CLIENTS, _CELLS = 20, 8, 100, 80
-#: The candidates that a client reads, in cells of the root of their number. Cells around rows
-#: hold a third as many of its near pairs as cells around means, so more of them are read.
-#: Where Python gives the costs, reading them is all the time of a fit, so fewer are.
-_CELLS_READ = 24
-_NEAR = 100
+#: An ordering makes the passes of so many searches, and so does the silhouette on a graph.
+_MANY_SEARCHES = 5
+#: The side of a summary's matrix, unless costs are slow. With few centres, the clients that
+#: swap among a shortlist are a multiple of that, and the shortlist is a part of it.
+_SIDE, _CLIENT_SIDES, _SHORTLISTS_IN_SIDE = 4000, 10, 4
+#: With many centres the sizes follow their number instead: the rows of a summary, the
+#: candidates on a shortlist, and the clients or cells that judge those well.
+ROWS_PER_CENTER, _SHORTLISTED_PER_CENTER, _CLIENTS_PER_CENTER = 20, 8, 80
+#: A sample must divide the rows by so much to be worth its error.
+_LEAST_SAVING = 1.5
+#: The cells of candidates that a client reads for its near pairs, and the factor by which
+#: that is raised or lowered for some kinds of input.
+_CELLS_READ, _CELLS_FACTOR = 24, 3
 #: The passes over the pairs of clients and centres that a fit makes, seeds included.
 _CENTER_PASSES = 10
-_ORDERING_SEARCHES = 5  # an ordering is allowed many times the time of one search
-_LISTED_SEARCHES = 10  # a step of a shortest path takes so many units
+#: Under size limits, every pass of the bound lists each candidate's clients.
+_LIMITED_SIDES = 2.5
 
 _imposed: dict[str, Any] = {}
 
@@ -106,7 +107,8 @@ class Plan:
 def imposed(**fields: Any) -> Iterator[None]:
     """Give these fields to every plan, for tests and benchmarks.
 
-    The other fields follow from `is_large`, from the `side` of a summary, and from `route`.
+    The other fields follow from `route`, from the `side` of a summary, and from `is_slow`,
+    which says whether the full search would take too long.
     """
     before = dict(_imposed)
     _imposed.update(fields)
@@ -127,50 +129,62 @@ def plan(
 
     With `certify` None, a large input gets no bound, but is otherwise planned as for "auto".
     """
-    fields, source, n = dict(_imposed), problem.source, problem.n_clients
-    affordable = math.isqrt(int(_SUMMARY_WORK / source.plain().code_work))
+    fields, source = dict(_imposed), problem.source
+    affordable = math.isqrt(int(_FULL_SEARCH_WORK / 2 / source.plain().code_work))
     side = fields.pop("side", _SIDE if source.prunes else min(_SIDE, affordable))
+    chosen = _if_large(problem, k, side, purpose)
+    # Without a bound to tighten, the full search is not worth even its usual time.
+    is_brief = certify is False and _size(problem) > 2 * side
+    is_slow = fields.pop("is_slow", is_brief or _is_slow(problem, k, side, purpose))
+    route = chosen.route if is_slow and _has_savings(problem, k, side, chosen) else Route.FULL
+    chosen = replace(chosen, route=fields.pop("route", route), is_brief=is_brief and is_slow)
+    bound = _bound(problem, k, certify, chosen)
+    return replace(replace(chosen, bound=bound, may_search_fully=certify is True), **fields)
+
+
+def is_most(size: float, n: float) -> bool:
+    """Return whether a sample of this size from n would save too little."""
+    return _LEAST_SAVING * size > n
+
+
+def _size(problem: Problem) -> int:
+    """The searches on a graph take their time from the candidates, however few the clients."""
+    return max(problem.n_clients, problem.n_candidates * problem.source.lists_pairs)
+
+
+def _if_large(problem: Problem, k: int, side: int, purpose: Purpose) -> Plan:
+    source, n = problem.source, problem.n_clients
     route, summary = Route.SHORTLIST, max(side, ROWS_PER_CENTER * k)
-    if has_cells(source) or source.lists_pairs:
+    n_clients = max(_CLIENT_SIDES * side, _CLIENTS_PER_CENTER * k)
+    least_shortlist, shortlist = side // _SHORTLISTS_IN_SIDE, _SHORTLISTED_PER_CENTER * k
+    if has_cells(source) or source.lists_pairs:  # their clients are cheap
         route = Route.NEARBY if source.lists_pairs else Route.CELLS
-        summary = max(summary, min(_CELLS * k, _CLIENT_SIDES * side))
+        summary = max(summary, min(_CLIENT_SIDES * side, _CLIENTS_PER_CENTER * k))
+    has_lists = route is Route.SHORTLIST and problem.penalties is None
     if purpose is Purpose.LIMITS:
         summary = max(side // 2, ROWS_PER_CENTER * k)
-    has_lists = route is Route.SHORTLIST and problem.penalties is None
-    if has_lists and purpose is Purpose.SEARCH and _is_most(_NEAR * k, n):
+    elif purpose is Purpose.ORDERING:  # its stand-ins are searched for every k
+        n_clients, shortlist = max(n_clients // 3, summary), shortlist // 2
+    elif purpose is Purpose.SEARCH and has_lists and is_most(_CLIENTS_PER_CENTER * k, n):
         route = Route.NEAR_PAIRS
-    n_clients = max(_CLIENT_SIDES * side, _CLIENTS * k)
-    shortlist = max(side // _SIDE_PER_SHORTLISTED, _SHORTLISTED * k)
-    if purpose is Purpose.ORDERING:  # they are searched for every k
-        n_clients, shortlist = max(n_clients // 3, summary), max(side // _SIDE_PER_SHORTLISTED, shortlist // 2)
-    chosen = Plan(
+    return Plan(
         route,
         Bound.NONE,
         summary,
-        jury=side // _SIDE_PER_JUROR,
-        shortlist=shortlist,
-        n_clients=n if _is_most(n_clients, n) else n_clients,
+        jury=math.isqrt(side),
+        shortlist=max(least_shortlist, shortlist),
+        n_clients=n if is_most(n_clients, n) else n_clients,
         cells_read=_cells_read(problem),
-        most_whole=1.25 * side if has_lists else math.inf,
+        most_whole=_LEAST_SAVING * side if has_lists else math.inf,
     )
-    # The searches on a graph take their time from the candidates, however few the clients.
-    size = max(n, problem.n_candidates) if source.lists_pairs else n
-    is_brief = certify is False and size > 2 * side
-    has_savings = size > 2 * summary
-    if route is Route.NEAR_PAIRS:
-        has_savings = size > 2 * side and (not _is_kept(problem) or _share_read(problem, k, chosen) < 1)
-    is_slow = fields.pop("is_large", None)
-    if is_slow is None:
-        is_slow = is_brief or _is_slow(problem, k, side, purpose)
-    chosen = replace(chosen, route=fields.pop("route", route if is_slow and has_savings else Route.FULL))
-    bound = _bound(problem, k, certify, chosen)
-    chosen = replace(chosen, bound=bound, is_brief=is_brief and is_slow, may_search_fully=certify is True)
-    return replace(chosen, **fields)
 
 
-def _is_most(size: int, n: int) -> bool:
-    """Return whether a sample of this size would save too little to be worth its error."""
-    return 3 * size > 2 * n
+def _cells_read(problem: Problem) -> float:
+    source = problem.source.plain()
+    if isinstance(source, FunctionSource):  # reading the costs is then all the time of a fit
+        return _CELLS_READ / _CELLS_FACTOR
+    # Cells around rows hold fewer of a client's near pairs than cells around means.
+    return _CELLS_READ * (1 if source.has_means else _CELLS_FACTOR)
 
 
 def _is_kept(problem: Problem) -> bool:
@@ -180,22 +194,23 @@ def _is_kept(problem: Problem) -> bool:
 def _is_slow(problem: Problem, k: int, side: int, purpose: Purpose) -> bool:
     """Return whether passes over all pairs would take too long to pay."""
     n, source, n_searches = problem.n_clients, problem.source, 1
-    if purpose is Purpose.LIMITS and n > 2.5 * side:
-        return True  # its bound lists each candidate's clients in every pass
-    if purpose is Purpose.ORDERING:  # most of its searches have few centres
-        k, n_searches = min(k, 8), _ORDERING_SEARCHES
-    if purpose is Purpose.SILHOUETTE:  # its many passes read every pair, and need it kept
+    if purpose is Purpose.LIMITS and n > _LIMITED_SIDES * side:
+        return True
+    if purpose is Purpose.ORDERING:  # most of its time goes to the searches for few centres
+        k, n_searches = 1, _MANY_SEARCHES
+    if purpose is Purpose.SILHOUETTE:  # its passes read every pair, and need it kept
         if not _is_kept(problem):
             return True
-        k, n_searches = 1, _LISTED_SEARCHES if source.lists_pairs else 1
+        k, n_searches = 1, _MANY_SEARCHES if source.lists_pairs else 1
     return n_searches * (source.pass_work(k) + n * _WORK_PER_CLIENT) > _FULL_SEARCH_WORK
 
 
-def _cells_read(problem: Problem) -> float:
-    source = problem.source.plain()
-    if isinstance(source, FunctionSource):
-        return _CELLS_READ / 3
-    return _CELLS_READ * (1 if source.has_means else 3)
+def _has_savings(problem: Problem, k: int, side: int, chosen: Plan) -> bool:
+    """Return whether the route reads clearly less than the full search."""
+    if chosen.route is not Route.NEAR_PAIRS:
+        return _size(problem) > 2 * chosen.summary
+    reads_less = not _is_kept(problem) or _share_read(problem, k, chosen) < 1
+    return _size(problem) > 2 * side and reads_less
 
 
 def _share_read(problem: Problem, k: int, chosen: Plan) -> float:
@@ -217,7 +232,7 @@ def _bound(problem: Problem, k: int, certify: bool | str | None, chosen: Plan) -
     # The full search is at its best where passes skip pairs, or all pairs are kept.
     if problem.source.prunes or problem.penalties is not None or _is_kept(problem):
         return Bound.FULL if certify is True else Bound.NONE
-    # The pass and its climbs may take twice the time of the search.
-    share = 1.25 / (1 + problem.source.plain().is_symmetric)
+    # The pass may take twice the time of the search.
+    share = 1 / (1 + problem.source.plain().is_symmetric)
     is_quick = share <= 2 * _share_read(problem, k, chosen)
     return Bound.ONE_PASS if certify is True or is_quick else Bound.NONE

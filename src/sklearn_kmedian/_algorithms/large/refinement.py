@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._costs import memory
 from ..._costs.source import Source, evenly_spaced
 from ..._kernels.labels import members_by_label
 from ..._problem.control import Control
@@ -19,15 +20,13 @@ from .rounds import Service, until_stalled
 Surcharges = Callable[[NDArray, int, NDArray], NDArray]
 
 _N_FINALISTS = 24  # of a cluster, whose first jury is as large
-_ROWS_AT_ONCE = 2**15
-_TRIED_ALONE = 1000
-_MOST_ASKED = 500  # of an oracle, for one cluster
+_TRIED_ALONE = 1000  # candidates, in the search for the best single centre
 
 
 def total_costs(source: Source, clients: NDArray, weights: NDArray, pool: NDArray) -> NDArray:
     """Return the cost of serving some clients, of these weights, from each of `pool`."""
     totals = np.zeros(len(pool))
-    step = min(_ROWS_AT_ONCE, source.max_side)
+    step = min(memory.tile_entries() // _N_FINALISTS, source.max_side)
     for start in range(0, len(clients), step):
         part = slice(start, start + step)
         totals += source.subset(clients[part], pool).totals(np.ascontiguousarray(weights[part]))
@@ -100,7 +99,8 @@ def surcharges_under(rule: Rule, n_candidates: int) -> Surcharges | None:
         counts = np.bincount(terms.groups[others], minlength=len(terms.quotas))
         is_allowed = (counts < terms.quotas)[terms.groups[pool]]
         is_allowed &= terms.sizes[others].sum() + terms.sizes[pool] <= terms.budget
-        if terms.permits is not None and len(pool) <= _MOST_ASKED:  # else the finalists are
+        # An oracle is slow, so in a large cluster it is asked about the finalists alone.
+        if terms.permits is not None and len(pool) <= _N_FINALISTS + 1:
             is_allowed &= [terms.permits(others, each, -1) for each in pool.tolist()]
         return np.where(is_allowed, terms.opening_costs[pool], np.inf)
 

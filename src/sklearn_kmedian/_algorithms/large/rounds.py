@@ -30,7 +30,10 @@ State = TypeVar("State", bound=_HasCost)
 
 
 def until_stalled(
-    best: State, step: Callable[[State], State], max_rounds: float, control: Control,
+    best: State,
+    step: Callable[[State], State],
+    max_rounds: float,
+    control: Control,
     key: Callable[[State], Any] = attrgetter("cost"),
 ) -> State:
     """Return the least state by `key`. A step that rests on a sample can make things worse."""

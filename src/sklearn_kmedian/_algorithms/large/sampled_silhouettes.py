@@ -107,7 +107,7 @@ def _walk_on_summary(
         missed = np.unique(np.hstack([problem.left_out(centers) for centers in sets]))
         if not len(missed) or n_walks == _MAX_WALKS or control.expired():
             break
-        missed = missed[evenly_spaced(len(missed), size // 4)]
+        missed = missed[evenly_spaced(len(missed), size // 2)]
         clients, weights = (
             np.append(clients, missed),
             np.append(small.weights, problem.weights[missed]),

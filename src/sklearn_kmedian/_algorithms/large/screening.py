@@ -30,7 +30,7 @@ def screen(
     control: Control,
     groups: NDArray | None = None,
 ) -> NDArray:
-    """Return the centres and those whose swaps look best, if each that opens costs its charge."""
+    """Return the centres and those whose swaps look best, if opening one costs its charge."""
     centers, k = service.centers, len(service.centers)
     everyone = np.flatnonzero(charges < np.inf)
     if len(everyone) <= plan.shortlist:
@@ -44,7 +44,10 @@ def screen(
         jurors, ranks = np.divmod(seats[label], rank)
         # Half of the shortlist is shared equally, and half by the clusters' sizes.
         n_wanted = 1 + int(plan.shortlist * (1 / k + len(places) / len(everyone)) / 2)
-        score, weights = partial(judge.scores, label, order[jurors]), problem.weights[order[jurors]]
+        score, weights = (
+            partial(judge.scores, label, order[jurors]),
+            problem.weights[order[jurors]],
+        )
         pool = everyone[places] if len(jurors) else everyone[places[:n_wanted]]
         mass = weights / (1 + ranks)
         kept.append(eliminate(pool, n_wanted, plan.jury, weights, score, rng, mass))
@@ -74,7 +77,9 @@ class _Judge:
         self._problem, self._charges, self._control = problem, charges, control
         self._source = problem.source.glance()
         self._groups = groups if groups is not None and groups.any() else None
-        now = self._standing = Standing.among(problem, service.centers, service.places, service.costs)
+        now = self._standing = Standing.among(
+            problem, service.centers, service.places, service.costs
+        )
         losses = problem.weights * (now.second - now.first)
         losses = np.bincount(now.labels, losses, len(now.centers)) - charges[now.centers]
         losses[now.is_fixed] = np.inf
@@ -89,7 +94,9 @@ class _Judge:
         second = np.where(is_other, first, now.second[jury])
         own = np.sum(votes * (second - first)) - self._charges[now.centers[label]]
         labels, least = self._least_missed
-        losses = np.array([np.inf if now.is_fixed[label] else own, least[int(labels[0] == label)]])
+        losses = np.array(
+            [np.inf if now.is_fixed[label] else own, least[int(labels[0] == label)]]
+        )
         changes, leaving = self._source.subset(jury, pool).best_swaps(
             votes, is_other.astype(np.intp), first, second, losses, self._control
         )

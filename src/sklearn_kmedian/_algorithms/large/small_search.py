@@ -7,18 +7,17 @@ from ..._problem.control import Control
 from ..._problem.duals import Goal
 from ..._problem.problem import Problem
 from ..._problem.rules import Cardinality, Rule
-from ..proofs.ascent import Head
 from ..proofs.guided_search import GuidedSearch
-from ..search.swap_search import swap_among
 
 #: Closing a summary's gap beyond its own error would buy nothing.
 SUMMARY_TOLERANCE = 1e-3
-_ROUNDS = 3
+#: The rounds of a step whose centres alone are wanted, and of one whose prices give a bound.
+FEW_ROUNDS, BOUND_ROUNDS = 3, 5
 
 
-def brief_rounds(rule: Rule) -> int:
-    """Return for how many rounds a summary is searched. Other rules start from less."""
-    return _ROUNDS if isinstance(rule, Cardinality) else 2 * _ROUNDS
+def rounds_under(rule: Rule, n_rounds: int = FEW_ROUNDS) -> int:
+    """Double the rounds under a rule whose search must also find the number of centres."""
+    return n_rounds if isinstance(rule, Cardinality) else 2 * n_rounds
 
 
 def search_briefly(
@@ -30,5 +29,5 @@ def search_briefly(
     """
     goal = Goal(small, rule, SUMMARY_TOLERANCE / 2, rounds_up=False)
     search = GuidedSearch(small, rule, start, goal, rng, control.muted())
-    search.run(_ROUNDS)
+    search.run(FEW_ROUNDS)
     return search

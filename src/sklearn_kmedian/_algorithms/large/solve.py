@@ -13,10 +13,12 @@ from ..search.greedy import forward_greedy
 from .large_search import LargeSearch
 from .one_pass_bound import with_bound
 from .plan import Bound, Plan, plan
-from .small_search import SUMMARY_TOLERANCE, brief_rounds
+from .small_search import SUMMARY_TOLERANCE, rounds_under
 
 
-def announced_plan(problem: Problem, k: int, certify: bool | str | None, control: Control) -> Plan:
+def announced_plan(
+    problem: Problem, k: int, certify: bool | str | None, control: Control
+) -> Plan:
     chosen = plan(problem, k, certify)
     control.announce(f"Route: {chosen}")
     return chosen
@@ -36,9 +38,11 @@ def solve_kmedian(
     rule = Cardinality(len(start))
     chosen = announced_plan(problem, rule.k, certify, control)
     if chosen.is_large:
-        return solve_large(problem, rule, start, chosen, rng, control, tol=tol, max_iter=max_iter)
+        return solve_large(
+            problem, rule, start, chosen, rng, control, tol=tol, max_iter=max_iter
+        )
     if chosen.is_brief and max_iter is None:
-        tol, max_iter = max(tol, SUMMARY_TOLERANCE), brief_rounds(rule)
+        tol, max_iter = max(tol, SUMMARY_TOLERANCE), rounds_under(rule)
     return _search_fully(problem, rule, start, rng, control, tol, max_iter)
 
 

@@ -13,11 +13,11 @@ from ..._problem.problem import Problem, places_in, served_weights
 from ..search.seeding import kmedoids_plusplus, nearest_sites
 from .juries import sample_evenly
 from .on_cells import Gathered
-from .plan import Plan, Route
+from .plan import ROWS_PER_CENTER, Plan, Route
 from .rounds import Service
 
 # On a graph a candidate costs a search, whether the clients are many or few.
-_SUMMARY_STEPS, _LEAST_SITES, _SITES_PER_CENTER = 5e7, 200, 20
+_SUMMARY_STEPS = 5e7
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,22 @@ class Summary:
 def rough_centers(
     problem: Problem, k: int, chosen: Plan, rng: np.random.Generator, control: Control
 ) -> NDArray:
-    """Draw seeds, from a sample of the rows if a summary will then look for what they missed."""
+    """Draw seeds, from a sample if a summary will then look for the rows that they missed."""
     if chosen.route is Route.NEAR_PAIRS:
         problem = problem.roughly()
-    elif chosen.route is Route.SHORTLIST and problem.penalties is None and chosen.n_clients < problem.n_clients:
-        clients, weights = sample_evenly(problem.weights, problem.weights, chosen.n_clients, rng)
+    elif (
+        chosen.route is Route.SHORTLIST
+        and problem.penalties is None
+        and chosen.n_clients < problem.n_clients
+    ):
+        clients, weights = sample_evenly(
+            problem.weights, problem.weights, chosen.n_clients, rng
+        )
         if problem.clients_are_candidates:
             sites = np.append(clients, np.setdiff1d(problem.fixed, clients))
-            small = replace(restricted(problem, clients, weights, sites), clients_are_candidates=True)
+            small = replace(
+                restricted(problem, clients, weights, sites), clients_are_candidates=True
+            )
             return sites[kmedoids_plusplus(small.roughly(), k, rng, control)]
     return kmedoids_plusplus(problem, k, rng, control)
 
@@ -127,11 +135,15 @@ def _most_candidates(problem: Problem, size: int, k: int) -> int:
     if not problem.source.lists_pairs:
         return size
     affordable = problem.n_candidates * _SUMMARY_STEPS / problem.source.pass_work(k)
-    return max(int(affordable), _SITES_PER_CENTER * k, _LEAST_SITES)
+    return max(int(affordable), ROWS_PER_CENTER * k)
 
 
 def shortlisted(
-    problem: Problem, service: Service, pools: list[NDArray], size: int, rng: np.random.Generator
+    problem: Problem,
+    service: Service,
+    pools: list[NDArray],
+    size: int,
+    rng: np.random.Generator,
 ) -> Summary:
     """Return the problem on the candidates of all `pools`, for about `size` clients."""
     pool = np.unique(np.concatenate(pools))

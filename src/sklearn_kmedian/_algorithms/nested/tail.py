@@ -33,10 +33,16 @@ def with_tail(
         if lists is None:
             n_drawn = _POOL_PER_CENTER * goal
             if is_partial:  # a client lists about one in every len(ordering) of them
-                n_drawn = max(n_drawn, memory.pair_allowance(len(paid)) // len(paid) * len(ordering))
+                n_drawn = max(
+                    n_drawn, memory.pair_allowance(len(paid)) // len(paid) * len(ordering)
+                )
             if len(pool) > n_drawn:
                 pool = _draw_pool(problem, ordering, paid, n_drawn, rng)
-            lists = _near_lists(problem, paid, pool, chosen, rng) if is_partial else problem.source.neighbors(paid, pool)
+            lists = (
+                _near_lists(problem, paid, pool, chosen, rng)
+                if is_partial
+                else problem.source.neighbors(paid, pool)
+            )
         assert lists is not None
         paid = paid.copy()
         opened, gains = open_greedily(lists.lists, problem.weights, paid, goal - len(ordering))
@@ -54,7 +60,9 @@ def _near_lists(
     problem: Problem, paid: NDArray, pool: NDArray, chosen: Plan, rng: np.random.Generator
 ) -> Neighbors:
     """List most of the pairs that save; every one of the pool gets a list."""
-    nobody = Neighbors.of_nearest(pool[:0], paid, np.empty((len(paid), 0), np.intp), np.empty((len(paid), 0)))
+    nobody = Neighbors.of_nearest(
+        pool[:0], paid, np.empty((len(paid), 0), np.intp), np.empty((len(paid), 0))
+    )
     n_reads = chosen.cells_read * len(pool) ** 0.5
     return near_pairs(problem.roughly().source, nobody, pool, n_reads, rng, Control())
 

@@ -33,22 +33,13 @@ class Standing:
         first, second = np.minimum([first, second], problem.outlier_threshold(first))
         return cls(places[:, 0].copy(), first, second, centers, np.isin(centers, problem.fixed))
 
-    def of(self, clients: NDArray) -> Self:
-        parts = (part[clients] for part in (self.labels, self.first, self.second))
-        return type(self)(*parts, self.centers, self.is_fixed)  # type: ignore[call-arg]
-
     def best_swaps(
-        self, source: Source, weights: NDArray, control: Control, refunds: NDArray | None = None
+        self, source: Source, weights: NDArray, control: Control
     ) -> tuple[NDArray, NDArray]:
-        """Return each candidate's best change in cost, and the label it would take.
-
-        `refunds` are for closing each centre; all changes are then too high by the largest.
-        """
+        """Return each candidate's best change in cost, and the label it would take."""
         losses = np.bincount(
             self.labels, weights * (self.second - self.first), len(self.is_fixed)
         )
-        if refunds is not None:
-            losses += refunds.max() - refunds
         losses[self.is_fixed] = np.inf
         return source.best_swaps(weights, self.labels, self.first, self.second, losses, control)
 
