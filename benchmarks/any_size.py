@@ -5,7 +5,6 @@ The arguments choose among the parts: rules, accuracy, bounds, defaults and cloc
 
 import sys
 import warnings
-from unittest import mock
 
 import numpy as np
 from common import header, peak_megabytes, percent_above, row, timed, tsplib_points
@@ -25,7 +24,7 @@ from sklearn_kmedian import (
     MatroidMedian,
     RobustKMedian,
 )
-from sklearn_kmedian._algorithms.large import effort
+from sklearn_kmedian._algorithms.large.plan import imposed
 
 #: For each set, an opening cost for each row at which about 20 centres pay.
 PRICES = {"letters": 0.019, "blobs": 0.15}
@@ -91,21 +90,16 @@ def rules():
 
 def accuracy():
     """At this size only the orderings would sample, so the others are made to."""
-    header(
-        *("set", "estimator", "full search (s)", "above it (%)", "worst k"),
-        "with the effort for 100,000 rows",
-    )
+    header("set", "estimator", "full search (s)", "above it (%)", "worst k")
     for name, price in PRICES.items():
         X = rows_of(name, 20_000)
         for model in estimators(X, price)[1:]:
-            with mock.patch.object(effort, "_FULL_SEARCH_WORK", np.inf):
+            with imposed(is_slow=False):
                 seconds, full = timed(clone(model).fit, X)
-            with mock.patch.object(effort, "_FULL_SEARCH_WORK", 0):
+            with imposed(is_slow=True):
                 excess = percent_above(costs_of(model.fit(X)), costs_of(full))
-                with mock.patch.object(effort, "_THOROUGH_ROWS", 0):
-                    lean = percent_above(costs_of(model.fit(X)), costs_of(full))
             worst = np.max(excess) if np.ndim(excess) else ""
-            row(name, type(model).__name__, seconds, np.mean(excess), worst, np.mean(lean))
+            row(name, type(model).__name__, seconds, np.mean(excess), worst)
 
 
 def bounds():

@@ -5,7 +5,6 @@ Name some of the parts to run only those: peers, blobs, labelled, large.
 
 import sys
 from functools import partial
-from unittest import mock
 
 import kmedoids
 import numpy as np
@@ -17,6 +16,7 @@ from sklearn.metrics import pairwise_distances
 from sklearn.preprocessing import scale
 
 from sklearn_kmedian import SilhouetteKMedian
+from sklearn_kmedian._algorithms.large.plan import imposed
 
 SEEDS = range(3)
 SETS = {
@@ -109,11 +109,7 @@ def labelled():
 
 
 def fit_in_full(X):
-    module = "sklearn_kmedian._estimators.silhouette"
-    with (
-        config_context(working_memory=8192),
-        mock.patch(f"{module}.is_large_for_silhouette", return_value=False),
-    ):
+    with config_context(working_memory=8192), imposed(is_slow=False):
         return SilhouetteKMedian(random_state=0).fit(X)
 
 

@@ -1,6 +1,5 @@
 import os
 import signal
-import sys
 import warnings
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from hypothesis import HealthCheck, settings
 from sklearn.base import clone
 from support import ALL_EXAMPLES, VARIANTS, WAYS_IN
 
-from sklearn_kmedian._algorithms.large import effort
+from sklearn_kmedian._algorithms.large.plan import imposed
 from sklearn_kmedian._algorithms.proofs import exact_search
 
 
@@ -105,12 +104,9 @@ def quiet():
 
 
 @pytest.fixture
-def small_is_large(monkeypatch):
-    monkeypatch.setattr(effort, "_FULL_SEARCH_WORK", 0)
-    original = effort.summary_size
-    for name, module in list(sys.modules.items()):  # each that has imported the function
-        if name.startswith("sklearn_kmedian") and vars(module).get("summary_size") is original:
-            monkeypatch.setattr(module, "summary_size", lambda problem, k: 600)
+def small_is_large():
+    with imposed(is_slow=True, side=600):
+        yield
 
 
 @pytest.fixture

@@ -153,9 +153,12 @@ def test_prices_on_a_sketch_hide_no_saving(instruction_set, k, seed):
     assert_just_above(sketch.gains(weights, second), savings)
     assert_allclose(sketch.totals(weights), weights @ floors)
     losses = np.bincount(labels, weights * (second - first), k)
+    surcharges = rng.choice([0, 0.1]) * scale * rng.random(k)  # for closing a centre
+    losses += surcharges
     losses[0] = np.inf
     without = [np.where(labels == label, second, first) for label in range(1, k)]
     table = np.array([weights @ (np.minimum(floors.T, paid) - first).T for paid in without])
+    table += surcharges[1:, None]
     changes, leaving = sketch.best_swaps(weights, labels, first, second, losses)
     assert leaving.min() > 0
     assert_just_above(table.min(axis=0), changes)

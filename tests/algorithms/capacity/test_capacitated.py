@@ -27,7 +27,7 @@ from threadpoolctl import threadpool_limits
 
 from sklearn_kmedian import CapacitatedKMedian, FacilityLocation, KMedian, KMedianExact
 from sklearn_kmedian._algorithms.capacity import first_fit, limited_search
-from sklearn_kmedian._algorithms.large import effort
+from sklearn_kmedian._algorithms.large.plan import imposed
 from sklearn_kmedian._estimators import full_service
 from sklearn_kmedian.plotting import ClusterMapDisplay
 from sklearn_kmedian.tables import center_report
@@ -348,10 +348,9 @@ def test_large_inputs_stay_near_the_bound(name, monkeypatch):
         X, params["metric"] = cut_off(0, 900, 150, 40)[0], "cost_matrix"
     elif name == "prices":
         params |= {"n_clusters": None, "opening_cost": 30}
-    monkeypatch.setattr(effort, "_LIMITED_ROWS", 0)
-    monkeypatch.setattr(effort, "_SUMMARY_ROWS", 600)
     monkeypatch.setattr(limited_search, "_WORK", 2e4)
-    model = CapacitatedKMedian(**params).fit(X, demand=demands)
+    with imposed(is_slow=True, side=600):
+        model = CapacitatedKMedian(**params).fit(X, demand=demands)
     cost = model.total_cost_
     assert np.isnan(model.lower_bound_) and not model.is_optimal_
     assert_allclose(model.loads_, np.bincount(model.labels_, demands))
@@ -377,13 +376,12 @@ def test_published_optima(public_data, name):
     assert model.is_optimal_ and model.inertia_ == float(optima[f"{name}.txt"]["best_known"])
 
 
-def test_a_large_input_finds_its_few_large_sites(monkeypatch):
+def test_a_large_input_finds_its_few_large_sites():
     rng = np.random.default_rng(0)
     X, sizes = rng.random((1500, 2)), np.where(np.arange(1500) < 40, 270, 5)
     on_those = CapacitatedKMedian(6, size_max=270, candidates=X[:40], random_state=0).fit(X)
-    monkeypatch.setattr(effort, "_LIMITED_ROWS", 0)
-    monkeypatch.setattr(effort, "_SUMMARY_ROWS", 600)
-    model = CapacitatedKMedian(6, size_max=sizes, random_state=0).fit(X)
+    with imposed(is_slow=True, side=600):
+        model = CapacitatedKMedian(6, size_max=sizes, random_state=0).fit(X)
     assert model.inertia_ < 1.05 * on_those.inertia_
 
 

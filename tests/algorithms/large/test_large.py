@@ -2,6 +2,7 @@
 
 import gzip
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,11 +14,13 @@ from sklearn.metrics import adjusted_rand_score
 from support import cost_of, matrix_problem, slow_after
 
 from sklearn_kmedian import KMedian, KMedianLocalSearch, RobustKMedian, kmedian_path
-from sklearn_kmedian._algorithms.large import effort, screening
-from sklearn_kmedian._algorithms.large.summary import sample_evenly
-from sklearn_kmedian._algorithms.search.standing import Standing
+from sklearn_kmedian._algorithms.large import screening
+from sklearn_kmedian._algorithms.large.juries import eliminate, sample_evenly
+from sklearn_kmedian._algorithms.large.plan import plan
+from sklearn_kmedian._algorithms.large.rounds import RANK, Service
 from sklearn_kmedian._problem.control import Control
 from sklearn_kmedian._problem.problem import served_weights
+from sklearn_kmedian._problem.rules import Cardinality
 
 
 def test_sampled_weights_are_unbiased():
@@ -110,23 +113,32 @@ def test_many_dimensions_find_the_rare_central_rows():
     assert set(KMedian(2, random_state=0).fit(X).medoid_indices_) == {123, 31_000}
 
 
-def test_juries_find_the_best_swaps_and_do_not_favour_themselves(monkeypatch):
-    monkeypatch.setattr(screening, "_PART_SIZE", 700)
+def test_juries_find_the_best_swaps_and_do_not_favour_themselves():
     rng = np.random.default_rng(0)
-    X = rng.normal(size=(2000, 300))
-    problem = matrix_problem(cdist(X, X), clients_are_candidates=True)
-    centers = np.arange(3)
-    standing = Standing.among(problem, centers, *problem.source.nearest(centers, 2))
-    plan = effort.Effort(1, 0, 150, 60, 2000, False, 0)
-    shortlist = screening.screen(problem, standing, np.zeros(2000), plan, rng, Control())
-    changes = standing.best_swaps(problem.source, problem.weights, Control())[0]
-    assert np.isin(np.argsort(changes)[:30], shortlist).sum() >= 26
+    costs = cdist(*[rng.normal(size=(2000, 300))] * 2)
+    problem, everyone = matrix_problem(costs, clients_are_candidates=True), np.arange(2000)
+    service, free = Service.by(problem, Cardinality(3), everyone[:3], RANK), np.zeros(2000)
+    chosen = replace(plan(problem, 3), jury=150, shortlist=60)
+    shortlist = screening.screen(problem, service, free, chosen, rng, Control())
+    staying = [costs[:, pair].min(axis=1, keepdims=True) for pair in ([0, 1], [0, 2], [1, 2])]
+    totals = np.min([np.minimum(costs, each).sum(axis=0) for each in staying], axis=0)
+    assert np.isin(np.argsort(totals)[:30], shortlist).sum() >= 26
     # In many dimensions, a sampled row would win on its own inflated weight.
     jury, votes = np.arange(10, 2000, 50), np.full(40, 50.0)
-    ranked = screening._favourites(
-        problem, standing, np.zeros(2000), jury, votes, np.arange(2000), Control()
-    )
+    judge = screening._Judge(problem, service, free, None, Control())
+    ranked = np.argsort(judge.scores(0, everyone, jury, votes, everyone))
     assert np.isin(ranked[:100], jury).sum() <= 8
+
+
+def test_an_elimination_finds_the_median_from_few_pairs():
+    values, n_read = np.linspace(0, 1, 5001), []
+
+    def score(jury, votes, pool):
+        n_read.append(len(jury) * len(pool))
+        return votes @ np.abs(values[jury, None] - values[pool])
+
+    left = eliminate(np.arange(5001), 10, 30, np.ones(5001), score, np.random.default_rng(0))
+    assert len(left) == 10 and 2500 in left and sum(n_read) < 5001**2 / 30
 
 
 @pytest.mark.parametrize("k", slow_after(1, [10, 40]))

@@ -13,16 +13,12 @@ from support import fit_unclipped
 from threadpoolctl import threadpool_limits
 
 from sklearn_kmedian import KMedian, RobustKMedian
-from sklearn_kmedian._algorithms.large import full_or_sampled
-from sklearn_kmedian._algorithms.large.plan import Plan, Route
-from sklearn_kmedian._algorithms.large.plan import plan as plan_under
+from sklearn_kmedian._algorithms.large.plan import Bound, Route, imposed
 from sklearn_kmedian._costs import memory
 from sklearn_kmedian._costs.near_pairs import all_near_pairs, near_pairs
 from sklearn_kmedian._costs.neighbors import Neighbors
-from sklearn_kmedian._inputs import init
 from sklearn_kmedian._problem import control
 from sklearn_kmedian._problem.control import Control
-from sklearn_kmedian._problem.rules import Cardinality, OpeningCosts
 
 RNG = np.random.default_rng(0)
 #: Rows near a surface of five dimensions, as real embeddings lie near one of few.
@@ -40,15 +36,11 @@ INPUTS = {
 
 
 def fit_near(model, X, share=1, has_bound=True, fit=None):
-    """Fit on near pairs, with a `share` of the rows that read a quarter of the candidates."""
-
-    def planned(problem, rule, k, certify=False):
-        size = int(share * problem.n_clients)
-        return Plan(Route.NEAR_PAIRS, size, problem.n_candidates // 4, has_bound and share == 1)
-
-    with pytest.MonkeyPatch.context() as patch:
-        for module in (full_or_sampled, init):
-            patch.setattr(module, "plan", planned)
+    """Fit on near pairs; for a `share` of the rows, on those of a summary and a shortlist."""
+    bound = Bound.ONE_PASS if has_bound and share == 1 else Bound.NONE
+    sizes = {"summary": 500, "n_clients": int(share * np.shape(X)[0]), "most_whole": 200}
+    route = Route.NEAR_PAIRS if share == 1 else Route.SHORTLIST
+    with imposed(route=route, bound=bound, cells_read=8, **sizes):
         return (fit or type(model).fit)(model, X)
 
 
@@ -141,18 +133,3 @@ def test_far_groups_copies_and_nearly_every_row_a_centre():
     for k in (60, 590):
         full, model = KMedian(k, random_state=0).fit(X), fit_near(KMedian(k, random_state=0), X)
         assert model.lower_bound_ <= full.inertia_ and model.inertia_ < 1.1 * full.inertia_
-
-
-def test_the_plan(capsys):
-    def plan(problem, k, certify=False):
-        return plan_under(problem, Cardinality(k), k, certify)
-
-    wide, flat = (problem_of(RNG.random((40_000, width))) for width in (64, 2))
-    assert plan(problem_of(WIDE), 200).route is Route.FULL
-    assert plan(wide, 20).route is Route.SAMPLE and plan(flat, 5).route is Route.CELLS
-    assert plan(wide, 130).n_clients < 40_000 == plan(wide, 300).n_clients
-    assert [plan(wide, 300, each).has_bound for each in (False, "auto", True)] == [0, 0, 1]
-    assert plan(wide, 3000, "auto").has_bound and plan(wide, 3000).route is Route.NEAR_PAIRS
-    assert plan_under(wide, OpeningCosts(np.ones(40_000)), 300).route is Route.SAMPLE
-    fit_near(KMedian(60, verbose=1), WIDE)
-    assert "Route: near pairs, with 1,200 clients that read 300" in capsys.readouterr().err

@@ -1,5 +1,6 @@
 """The large-input path under every rule, and its bound, beside the full search."""
 
+from dataclasses import replace
 from itertools import combinations, count
 
 import numpy as np
@@ -7,7 +8,15 @@ import pytest
 from hypothesis import given
 from scipy.spatial.distance import cdist
 from sklearn.base import clone
-from support import allowed_pairs, cost_of, matrix_problem, seeds, slow_after, streets
+from support import (
+    allowed_pairs,
+    cost_of,
+    fit_unclipped,
+    matrix_problem,
+    seeds,
+    slow_after,
+    streets,
+)
 
 from sklearn_kmedian import (
     CapacitatedKMedian,
@@ -19,10 +28,11 @@ from sklearn_kmedian import (
     RobustKMedian,
     kmedian_path,
 )
-from sklearn_kmedian._algorithms.large import effort
+from sklearn_kmedian._algorithms.large.plan import Bound, Route, imposed, plan
+from sklearn_kmedian._algorithms.large.rounds import RANK, Service
 from sklearn_kmedian._algorithms.large.screening import screen
 from sklearn_kmedian._algorithms.large.summary import summarize
-from sklearn_kmedian._algorithms.search.standing import Standing
+from sklearn_kmedian._costs import memory
 from sklearn_kmedian._inputs import init
 from sklearn_kmedian._problem import control
 from sklearn_kmedian._problem.duals import price_all, price_crowd
@@ -68,8 +78,7 @@ def total(model):
 
 
 def fit_in_full(model, X):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(effort, "_FULL_SEARCH_WORK", np.inf)
+    with imposed(is_slow=False):
         return clone(model).fit(X)
 
 
@@ -101,6 +110,20 @@ def test_near_the_full_search_and_within_the_rule(small_is_large, kind, rule):
         assert 0.9 * total(full) < model.lower_bound_ < (1 - 1e-9) * total(full)
     else:
         assert np.isnan(model.lower_bound_)
+
+
+@pytest.mark.parametrize("rule", slow_after(3, RULES[::-1]))
+@pytest.mark.parametrize("route", [Route.SHORTLIST, Route.NEAR_PAIRS], ids=str)
+def test_one_pass_gives_a_true_bound_on_either_route(route, rule, monkeypatch):
+    X, _, price = an_input("wide")
+    model, obeys = under(rule, len(X), price)
+    full = fit_in_full(model, X)
+    if route is Route.SHORTLIST:  # complete lists would not fit, were there more rows
+        monkeypatch.setattr(memory, "listed_pairs", lambda n_clients: 0)
+    with imposed(route=route, side=600, bound=Bound.ONE_PASS):
+        bounds = fit_unclipped(model, X)
+    assert obeys(model.medoid_indices_) and total(model) <= 1.02 * total(full)
+    assert 0.98 * full.lower_bound_ < bounds[-1] <= total(full)
 
 
 def test_numpy_flags_ask_for_a_bound_as_plain_ones_do(small_is_large):
@@ -147,13 +170,12 @@ def test_the_bound_from_cells_is_below_the_optimum(small_is_large, metric, k):
         )
 
 
-def test_the_summary_grows_to_the_number_that_a_budget_buys(monkeypatch):
-    monkeypatch.setattr(effort, "_FULL_SEARCH_WORK", 0)
-    monkeypatch.setattr(effort, "_SUMMARY_ROWS", 100)
+def test_the_summary_grows_to_the_number_that_a_budget_buys():
     rng = np.random.default_rng(0)
     X, prices = rng.random((4000, 2)), np.where(rng.random(4000) < 0.2, 1, 30)
     model = KnapsackMedian(30, opening_cost=prices, random_state=0)
-    assert model.fit(X).inertia_ < 1.01 * fit_in_full(model, X).inertia_
+    with imposed(is_slow=True, side=100):
+        assert model.fit(X).inertia_ < 1.01 * fit_in_full(model, X).inertia_
 
 
 @pytest.mark.filterwarnings("ignore:.*max_time")
@@ -248,17 +270,17 @@ def test_a_shortlist_weighs_each_swap_with_its_charges():
     rng = np.random.default_rng(0)
     costs, charges = cdist(*[rng.normal(size=(300, 5))] * 2), rng.uniform(0, 100, 300)
     problem, centers = matrix_problem(costs), np.arange(2)
-    standing = Standing.among(problem, centers, *problem.source.nearest(centers, 2))
-    plan = effort.Effort(1, 0, 300, 20, 300, False, 0)
-    shortlist = screen(problem, standing, charges, plan, rng, control.Control())
+    service = Service.by(problem, OpeningCosts(charges), centers, RANK)
+    chosen = replace(plan(problem, 2), jury=300, shortlist=20)
+    shortlist = screen(problem, service, charges, chosen, rng, control.Control())
     totals = [
         min(cost_of(costs, [stays, new]) + charges[[stays, new]].sum() for stays in centers)
         for new in range(300)
     ]
     assert np.isin(np.argsort(totals)[:10], shortlist).all()
     groups = np.arange(300) % 2
-    shortlist = screen(problem, standing, 1e3 * groups, plan, rng, control.Control(), groups)
-    assert np.bincount(groups[shortlist]).tolist() == [10, 10]
+    shortlist = screen(problem, service, 1e3 * groups, chosen, rng, control.Control(), groups)
+    assert np.bincount(groups[shortlist]).min() >= 10
 
 
 def test_a_summary_keeps_the_site_of_a_row_that_pays_much():

@@ -11,7 +11,8 @@ from sklearn.metrics import adjusted_rand_score
 from support import cost_of, matrix_problem, optimum, random_weights, seeds, slow_after, streets
 
 from sklearn_kmedian import HierarchicalKMedian, IncrementalKMedian, KMedian
-from sklearn_kmedian._algorithms.large import effort
+from sklearn_kmedian._algorithms.large.plan import imposed
+from sklearn_kmedian._algorithms.nested import any_size
 from sklearn_kmedian._algorithms.nested.tail import with_tail
 from sklearn_kmedian._costs import memory
 from sklearn_kmedian._estimators import nested_base
@@ -22,8 +23,8 @@ both = pytest.mark.parametrize("estimator", [IncrementalKMedian, HierarchicalKMe
 
 @pytest.fixture
 def short_heads(monkeypatch):
-    monkeypatch.setattr(effort, "_HEAD_PAIRS", 0)
-    monkeypatch.setattr(effort, "_LEAST_HEAD", 3)
+    monkeypatch.setattr(any_size, "_HEAD_PAIRS", 0)
+    monkeypatch.setattr(any_size, "_LEAST_HEAD", 3)
 
 
 @given(seed=seeds)
@@ -37,6 +38,18 @@ def test_each_centre_of_the_tail_is_the_greedy_one(seed):
     for k in range(2, size):
         best = min(cost_of(costs, [*order[:k], other], weights) for other in range(20))
         assert curve[k - 1] == pytest.approx(best)
+
+
+def test_a_tail_on_near_pairs_is_nearly_the_greedy_one():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(1500, 5)) @ rng.normal(size=(5, 24))
+    problem, costs = KMedian()._start_task(X, None).build_problem(1), cdist(X, X)
+    greedy = with_tail(problem, np.arange(30), 300, rng, Control())[1]
+    with imposed(is_slow=True, side=100, cells_read=10):
+        order, curve = with_tail(problem, np.arange(30), 300, rng, Control())
+    assert len(set(order)) == 300 and (curve != greedy).any()
+    assert_allclose(curve, [cost_of(costs, order[:k]) for k in range(30, 301)], rtol=0.005)
+    assert (curve < 1.01 * greedy).all()
 
 
 @both
@@ -79,19 +92,19 @@ def test_the_defaults_work_at_any_size(estimator, n, length):
 
 @both
 @pytest.mark.parametrize("kind", slow_after(2, [2, 20, 6, "graph"]))
-def test_many_rows_come_near_the_full_search(small_is_large, monkeypatch, estimator, kind):
+def test_many_rows_come_near_the_full_search(small_is_large, estimator, kind):
     X = streets(36) if kind == "graph" else np.random.default_rng(0).normal(size=(1600, kind))
     model = estimator(4, max_clusters=8, fixed_centers=[3], random_state=0)
     model.set_params(metric="graph" if kind == "graph" else "euclidean").fit(X)
     assert np.isnan(model.lower_bounds_).all() and model.ordering_[0] == 3
     certified = clone(model).set_params(certify=True).fit(X)
-    monkeypatch.setattr(effort, "_FULL_SEARCH_WORK", np.inf)
-    full = clone(model).fit(X)
+    with imposed(is_slow=False):
+        full = clone(model).fit(X)
+        for k in (2, 5, 8):
+            best = KMedian(k, metric=model.metric, fixed_centers=[3], random_state=0).fit(X)
+            assert certified.lower_bounds_[k - 1] <= best.inertia_
     assert np.mean(model.inertias_ / full.inertias_) < 1.015
     assert (certified.lower_bounds_ > 0.97 * full.lower_bounds_).all()
-    for k in (2, 5, 8):
-        best = KMedian(k, metric=model.metric, fixed_centers=[3], random_state=0).fit(X)
-        assert certified.lower_bounds_[k - 1] <= best.inertia_
     if estimator is HierarchicalKMedian:
         assert is_valid_linkage(model.linkage_, throw=True)
         assert adjusted_rand_score(fcluster(model.linkage_, 4, "maxclust"), model.labels_) == 1

@@ -30,9 +30,8 @@ _SIDE, _CLIENT_SIDES, _SHORTLISTS_IN_SIDE = 4000, 10, 4
 ROWS_PER_CENTER, _SHORTLISTED_PER_CENTER, _CLIENTS_PER_CENTER = 20, 8, 80
 #: A sample must divide the rows by so much to be worth its error.
 _LEAST_SAVING = 1.5
-#: The cells of candidates that a client reads for its near pairs, and the factor by which
-#: that is raised or lowered for some kinds of input.
-_CELLS_READ, _CELLS_FACTOR = 24, 3
+#: The cells of candidates that a client reads for its near pairs.
+_CELLS_READ = 24
 #: The passes over the pairs of clients and centres that a fit makes, seeds included.
 _CENTER_PASSES = 10
 #: Under size limits, every pass of the bound lists each candidate's clients.
@@ -136,8 +135,9 @@ def plan(
     # Without a bound to tighten, the full search is not worth even its usual time.
     is_brief = certify is False and _size(problem) > 2 * side
     is_slow = fields.pop("is_slow", is_brief or _is_slow(problem, k, side, purpose))
+    chosen = replace(chosen, is_brief=is_brief and is_slow)
     route = chosen.route if is_slow and _has_savings(problem, k, side, chosen) else Route.FULL
-    chosen = replace(chosen, route=fields.pop("route", route), is_brief=is_brief and is_slow)
+    chosen = replace(chosen, route=fields.pop("route", route))
     bound = _bound(problem, k, certify, chosen)
     return replace(replace(chosen, bound=bound, may_search_fully=certify is True), **fields)
 
@@ -182,9 +182,9 @@ def _if_large(problem: Problem, k: int, side: int, purpose: Purpose) -> Plan:
 def _cells_read(problem: Problem) -> float:
     source = problem.source.plain()
     if isinstance(source, FunctionSource):  # reading the costs is then all the time of a fit
-        return _CELLS_READ / _CELLS_FACTOR
+        return _CELLS_READ / 2
     # Cells around rows hold fewer of a client's near pairs than cells around means.
-    return _CELLS_READ * (1 if source.has_means else _CELLS_FACTOR)
+    return _CELLS_READ if source.has_means else 2 * _CELLS_READ
 
 
 def _is_kept(problem: Problem) -> bool:
@@ -206,9 +206,11 @@ def _is_slow(problem: Problem, k: int, side: int, purpose: Purpose) -> bool:
 
 
 def _has_savings(problem: Problem, k: int, side: int, chosen: Plan) -> bool:
-    """Return whether the route reads clearly less than the full search."""
+    """Return whether the route is clearly quicker than the full search."""
     if chosen.route is not Route.NEAR_PAIRS:
         return _size(problem) > 2 * chosen.summary
+    if chosen.is_brief and side >= _SIDE:  # with quick costs, the ascent would take most time
+        return True
     reads_less = not _is_kept(problem) or _share_read(problem, k, chosen) < 1
     return _size(problem) > 2 * side and reads_less
 

@@ -1,0 +1,50 @@
+"""Which route and which bound an input gets."""
+
+import numpy as np
+import pytest
+from support import streets
+
+from sklearn_kmedian import KMedian
+from sklearn_kmedian._algorithms.large.plan import Bound, Route, imposed, plan
+
+
+def problem_of(X, **params):
+    return KMedian(**params)._start_task(X, None).build_problem(1)
+
+
+def points(n, width):
+    return np.random.default_rng(0).random((n, width), np.float32)
+
+
+@pytest.mark.parametrize(
+    ("shape", "k", "route", "bounds"),
+    [
+        ((1200, 64), 200, Route.FULL, [Bound.FULL] * 3),
+        ((40_000, 2), 5, Route.CELLS, [Bound.NONE, Bound.CELLS, Bound.FINE_CELLS]),
+        ((90_000, 64), 20, Route.SHORTLIST, [Bound.NONE, Bound.NONE, Bound.ONE_PASS]),
+        ((90_000, 64), 1000, Route.NEAR_PAIRS, [Bound.NONE, Bound.NONE, Bound.ONE_PASS]),
+        ((40_000, 64), 3000, Route.NEAR_PAIRS, [Bound.NONE, Bound.ONE_PASS, Bound.ONE_PASS]),
+    ],
+)
+def test_points(shape, k, route, bounds):
+    problem = problem_of(points(*shape))
+    plans = [plan(problem, k, certify) for certify in (False, "auto", True)]
+    assert [(each.route, each.bound) for each in plans] == [(route, each) for each in bounds]
+
+
+def test_without_a_bound_sampling_starts_sooner():
+    for problem, route in [
+        (problem_of(points(10_000, 64)), Route.SHORTLIST),
+        (problem_of(streets(100), metric="graph"), Route.NEARBY),
+    ]:
+        assert plan(problem, 5, "auto").route is Route.FULL
+        assert plan(problem, 5, False).route is route
+
+
+def test_an_imposed_plan_is_followed_and_printed(capsys):
+    X, model = points(500, 20), KMedian(20, verbose=1, random_state=0)
+    with imposed(route=Route.NEAR_PAIRS, bound=Bound.NONE, cells_read=5):
+        assert np.isnan(model.fit(X).lower_bound_)
+    assert "Route: near pairs (5 cells for each row); bound: none" in capsys.readouterr().err
+    assert model.fit(X).lower_bound_ > 0
+    assert "Route: all pairs; bound: from the full search" in capsys.readouterr().err
