@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
+from ._algorithms.large.plan import plan
 from ._algorithms.large.solve import solve_kmedian
 from ._costs.metric import Metric, point_source
 from ._costs.metric_scales import needs_data
@@ -104,7 +105,7 @@ class _StandIn(BaseKMedian):
             return np.argsort(problem.source.totals(problem.weights), kind="stable")[:k]
         # The heuristic's rows crowd together, which only makes the search longer.
         init = "k-medoids++" if self.init == "heuristic" else self.init
-        return initial_centers(init, k, task, may_sample=True)
+        return initial_centers(init, k, task, plan(problem, k))
 
     def _rows_nearest_init(self, task: Task) -> NDArray:
         if task.metric in ("cost_matrix", "graph"):
