@@ -43,10 +43,13 @@ def test_each_centre_of_the_tail_is_the_greedy_one(seed):
 def test_a_tail_on_near_pairs_is_nearly_the_greedy_one():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(1500, 5)) @ rng.normal(size=(5, 24))
-    problem, costs = KMedian()._start_task(X, None).build_problem(1), cdist(X, X)
-    greedy = with_tail(problem, np.arange(30), 300, rng, Control())[1]
+    task = KMedian()._start_task(X, None)
+    problem = task.build_problem(1)
+    costs = cdist(X, X[np.argsort(task.reduction.candidates_for(np.arange(len(X))))])
+    head = task.reduction.candidates_for(KMedian(30, random_state=0).fit(X).medoid_indices_)
+    greedy = with_tail(problem, head, 300, rng, Control())[1]
     with imposed(is_slow=True, side=100, cells_read=10):
-        order, curve = with_tail(problem, np.arange(30), 300, rng, Control())
+        order, curve = with_tail(problem, head, 300, rng, Control())
     assert len(set(order)) == 300 and (curve != greedy).any()
     assert_allclose(curve, [cost_of(costs, order[:k]) for k in range(30, 301)], rtol=0.005)
     assert (curve < 1.01 * greedy).all()
