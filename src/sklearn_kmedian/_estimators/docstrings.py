@@ -25,8 +25,9 @@ default="k-medoids++"
         certify : {"auto", True, False}, default="auto"
             Whether to give a lower bound; without one, `lower_bound_` and `optimality_gap_`
             are NaN. On large inputs ``"auto"`` gives a rough one for points of up to four
-            features, and one for many centres if that at most triples the time. True
-            tightens the first, and finds any other in time quadratic in the rows.
+            features, and one for wide rows if that at most triples the time. True
+            tightens the first, and finds any other in time quadratic in the rows. False
+            also treats an input as large sooner, from 8,000 rows on.
     """,
     "metric": """
         metric : str or callable, default="euclidean"

@@ -59,7 +59,7 @@ class KMedian(BaseKMedian):
     points in few dimensions. Memory is `working_memory` plus O(n + m).
 
     On a :doc:`large input </scaling>` it searches a weighted summary, and then swaps and
-    refines with all rows in view, in O(n k) time; for many centres it swaps on lists of the
+    refines with all rows in view, in O(n k) time; for small clusters it swaps on lists of the
     near pairs instead. There is then a bound only as `certify` says. Labels and `inertia_`
     always cover every row.
 
