@@ -86,7 +86,7 @@ def an_input(kind):
     """Return X, its metric, and an opening cost at which a few centres pay."""
     rng = np.random.default_rng(0)
     if kind == "graph":
-        return streets(45), "graph", 700
+        return streets(60), "graph", 2000
     if kind == "sparse costs":
         costs = cdist(rng.random((2000, 2)), rng.random((300, 2)))
         return allowed_pairs(np.where(costs < 0.6, costs, np.inf)), "cost_matrix", 20
