@@ -55,6 +55,17 @@ def roughly(source: Source) -> Source:
     return Sketch.passing(source) if source.code_work < source.pair_work else source
 
 
+def with_points_copied(source: Source) -> Source:
+    """Spare a search the conversion of every tile, if a float32 copy fits beside a sketch."""
+    plain = source.plain()
+    if not isinstance(plain, PointSource):
+        return source
+    n_points = plain.n_clients + plain.n_candidates * (not plain.is_symmetric)
+    if 4 * n_points * plain.clients.shape[1] > memory.cache_bytes() // 2:
+        return source
+    return source if (copied := plain.converted()) is plain else accelerated(copied)
+
+
 def squared(source: Source) -> Source:
     plain = source.plain()
     if isinstance(plain, ListedSource):

@@ -2,10 +2,12 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._costs.acceleration import with_points_copied
 from ..._problem.control import Control, OutOfTime
 from ..._problem.duals import Goal, objective
 from ..._problem.problem import Problem, Solution
@@ -117,10 +119,13 @@ class LargeSearch:
             return swap_nearby(problem, rule, centers, rng, control)
         if chosen.route is Route.CELLS:
             return self.cells.finish(centers, chosen.summary)
+        problem = replace(problem, source=with_points_copied(problem.source))
         # Where the swaps see all clients, a second shortlist does more than a medoid step.
         sees_all = chosen.n_clients == problem.n_clients
         start, n_rounds = Service.by(problem, rule, centers, RANK), max_iter or 1 + sees_all
-        best = until_stalled(start, self._swap_on_shortlist, n_rounds, control)
+        best = until_stalled(
+            start, partial(self._swap_on_shortlist, problem), n_rounds, control
+        )
         del start
         if sees_all:
             return Solution(best.centers, best.cost)
@@ -131,8 +136,8 @@ class LargeSearch:
         )
         return Solution(np.sort(moved), best.cost)
 
-    def _swap_on_shortlist(self, now: Service) -> Service:
-        problem, rule, rng, control = self._problem, self._rule, self._rng, self._control
+    def _swap_on_shortlist(self, problem: Problem, now: Service) -> Service:
+        rule, rng, control = self._rule, self._rng, self._control
         groups = rule.move_terms(problem.n_candidates).groups
         pool = screen(problem, now, self._charges, self._plan, rng, control, groups)
         small = shortlisted(problem, now, [pool], self._plan.n_clients, rng)

@@ -234,7 +234,7 @@ def _bound(problem: Problem, k: int, certify: bool | str | None, chosen: Plan) -
     # The full search is at its best where passes skip pairs, or all pairs are kept.
     if problem.source.prunes or problem.penalties is not None or _is_kept(problem):
         return Bound.FULL if certify is True else Bound.NONE
-    # The pass may take twice the time of the search.
+    # The bound may take twice the time of the search, and its pass is about half of that.
     share = 1 / (1 + problem.source.plain().is_symmetric)
-    is_quick = share <= 2 * _share_read(problem, k, chosen)
+    is_quick = share <= _share_read(problem, k, chosen)
     return Bound.ONE_PASS if certify is True or is_quick else Bound.NONE
