@@ -280,7 +280,8 @@ def test_a_shortlist_weighs_each_swap_with_its_charges():
     assert np.isin(np.argsort(totals)[:10], shortlist).all()
     groups = np.arange(300) % 2
     shortlist = screen(problem, service, 1e3 * groups, chosen, rng, control.Control(), groups)
-    assert np.bincount(groups[shortlist]).min() >= 10
+    # Each cluster's share of the 20 is rounded up, and the centres come besides.
+    assert np.bincount(groups[np.setdiff1d(shortlist, centers)]).tolist() == [10, 11]
 
 
 def test_a_summary_keeps_the_site_of_a_row_that_pays_much():
