@@ -21,6 +21,8 @@ def status(field):
 n, rng = {n}, np.random.default_rng(0)
 points = rng.normal(size=(n, 24)) + 2 * rng.normal(size=(30, 24))[np.arange(n) % 30]
 X, model = {data}, {model}
+if hasattr(model, "random_state"):  # the peak varies by some megabytes with the seed
+    model.set_params(random_state=0)
 warm = X[:1500, :1500] if model.metric == "precomputed" else X[:1500]
 with sklearn.config_context(working_memory={working_memory}):
     sklearn.clone(model).fit(warm)  # libraries and threads take their own memory
