@@ -17,7 +17,7 @@ from sklearn.base import clone
 
 from .._algorithms.large.juries import sample_evenly
 from .._algorithms.large.large_search import swap_among_all
-from .._algorithms.large.plan import plan
+from .._algorithms.large.plan import ROWS_PER_CENTER, plan
 from .._algorithms.large.rounds import until_stalled
 from .._costs.acceleration import accelerated, for_one_pass
 from .._costs.source import Source
@@ -148,7 +148,7 @@ class BlockFit:
 
     def _summarize(self) -> Rows:
         k = self._model.n_clusters
-        size = max(min(100 * k, _SUMMARY_ROWS), 4000, 20 * k)
+        size = max(min(100 * k, _SUMMARY_ROWS), 4000, ROWS_PER_CENTER * k)
         parts = self._map(block_steps.condense, lambda number: (size, [self._seed, number]))
         merged = _reduced(parts, partial(_merge_summaries, self._plain, 3 * size, self._seed))
         described = map(dask.delayed(_describe), self._points, self._weights)

@@ -77,9 +77,8 @@ def alternate(
         )
         return allocate(problem, rule, moved, now.prices, control)
 
-    return until_stalled(
-        best, step, _MAX_STEPS, control, key=lambda each: (each.breach, each.cost)
-    )
+    # Allocations have an order of their own, in which a breach counts before the cost.
+    return until_stalled(best, step, _MAX_STEPS, control, key=lambda each: each)
 
 
 def _surcharges(problem: Problem, rule: Rule, best: Allocation) -> Surcharges:

@@ -81,16 +81,15 @@ def search_lists(
     """Return better centres, and all that are listed from the most promising on."""
     pool = lists.candidates
     rule, places, centers = rule.subset(pool), np.arange(len(pool)), places_in(pool, centers)
-    lists = replace(lists, candidates=places)
+    listed, lists = problem.with_candidates(pool), replace(lists, candidates=places)
     if not isinstance(rule, Cardinality):
         matrix = sparse.csc_array(lists.lists[::-1], (problem.n_clients, len(pool)))
-        small = capped(problem.with_candidates(pool), matrix, lists.radii)
+        small = capped(listed, matrix, lists.radii)
         guided = search_briefly(small, rule, centers, rng, control)
         values = np.full(len(pool), -np.inf)
         if guided.ascent is not None:
             values[guided.ascent.alive] = guided.ascent.pricing.values
         return pool[guided.centers], pool[np.argsort(-values, kind="stable")]
-    listed = problem.with_candidates(pool)
     # A client that loses both its listed centres is taken to find another at its radius. A
     # higher guess holds back swaps that do save.
     search = search_on(listed, rule, lists, lists.radii)

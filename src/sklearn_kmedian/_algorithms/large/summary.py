@@ -44,17 +44,17 @@ def rough_centers(
     elif (
         chosen.route is Route.SHORTLIST
         and problem.penalties is None
+        and problem.clients_are_candidates
         and chosen.n_clients < problem.n_clients
     ):
         clients, weights = sample_evenly(
             problem.weights, problem.weights, chosen.n_clients, rng
         )
-        if problem.clients_are_candidates:
-            sites = np.append(clients, np.setdiff1d(problem.fixed, clients))
-            small = replace(
-                restricted(problem, clients, weights, sites), clients_are_candidates=True
-            )
-            return sites[kmedoids_plusplus(small.roughly(), k, rng, control)]
+        sites = np.append(clients, np.setdiff1d(problem.fixed, clients))
+        small = replace(
+            restricted(problem, clients, weights, sites), clients_are_candidates=True
+        )
+        return sites[kmedoids_plusplus(small.roughly(), k, rng, control)]
     return kmedoids_plusplus(problem, k, rng, control)
 
 
