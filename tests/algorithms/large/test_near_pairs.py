@@ -13,12 +13,15 @@ from support import fit_unclipped
 from threadpoolctl import threadpool_limits
 
 from sklearn_kmedian import KMedian, RobustKMedian
-from sklearn_kmedian._algorithms.large.plan import Bound, Route, imposed
+from sklearn_kmedian._algorithms.large import one_pass_bound
+from sklearn_kmedian._algorithms.large.plan import Bound, Route, imposed, plan
 from sklearn_kmedian._costs import memory
 from sklearn_kmedian._costs.near_pairs import all_near_pairs, near_pairs
 from sklearn_kmedian._costs.neighbors import Neighbors
 from sklearn_kmedian._problem import control
 from sklearn_kmedian._problem.control import Control
+from sklearn_kmedian._problem.problem import Solution
+from sklearn_kmedian._problem.rules import Cardinality
 
 RNG = np.random.default_rng(0)
 #: Rows near a surface of five dimensions, as real embeddings lie near one of few.
@@ -99,6 +102,18 @@ def test_near_the_full_search_with_a_true_bound(name):
     assert len(set(model.medoid_indices_)) == 60 and 5 in model.medoid_indices_
 
 
+@pytest.mark.parametrize("k", [1, 4, 15])
+def test_the_bound_on_shortlists_also_improves_poor_centres(monkeypatch, k):
+    monkeypatch.setattr(one_pass_bound, "_complete_lists", lambda *arguments: None)
+    full, problem = KMedian(k, random_state=0).fit(WIDE), problem_of(WIDE)
+    with imposed(shortlist=100):
+        rest = plan(problem, k), 1e-4, np.random.default_rng(0), Control()
+    found = one_pass_bound.with_bound(problem, Cardinality(k), Solution(np.arange(k)), *rest)
+    assert found.cost == pytest.approx(problem.source.block(None, found.centers).min(1).sum())
+    assert found.cost < 1.005 * full.inertia_
+    assert 0.97 * full.inertia_ < found.lower_bound <= full.inertia_
+
+
 @pytest.mark.parametrize("share", [1, 0.5])
 def test_outliers(share):
     X = np.vstack([WIDE, 50 * WIDE[:40]])
@@ -119,9 +134,11 @@ def test_threads_change_nothing_and_more_rounds_cost_no_more():
 
 
 @pytest.mark.filterwarnings("ignore:.*max_time")
-@pytest.mark.parametrize("share", [1, 0.5])
-def test_time_may_run_out_anywhere(monkeypatch, share):
+@pytest.mark.parametrize(("share", "has_lists"), [(1, True), (1, False), (0.5, True)])
+def test_time_may_run_out_anywhere(monkeypatch, share, has_lists):
     best = KMedian(60, random_state=0).fit(WIDE).inertia_
+    if not has_lists:
+        monkeypatch.setattr(one_pass_bound, "_complete_lists", lambda *arguments: None)
     monkeypatch.setattr(control, "monotonic", count().__next__)
     for max_time in np.geomspace(1, 300, 12).round():
         model = fit_near(KMedian(60, max_time=max_time, random_state=0), WIDE, share)

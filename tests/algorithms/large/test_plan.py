@@ -19,7 +19,7 @@ def points(n, width):
 @pytest.mark.parametrize(
     ("shape", "k", "route", "bounds"),
     [
-        ((1200, 64), 200, Route.FULL, [Bound.FULL] * 3),
+        ((1200, 64), 200, Route.FULL, [Bound.NONE, Bound.FULL, Bound.FULL]),
         ((40_000, 2), 5, Route.CELLS, [Bound.NONE, Bound.CELLS, Bound.FINE_CELLS]),
         ((90_000, 64), 20, Route.SHORTLIST, [Bound.NONE, Bound.NONE, Bound.ONE_PASS]),
         ((90_000, 64), 1000, Route.NEAR_PAIRS, [Bound.NONE, Bound.NONE, Bound.ONE_PASS]),

@@ -4,10 +4,10 @@ With many centres, the pass lists every pair within the clients' radii. If each 
 charged only its client's radius, no solution gets dearer and the problem is sparse. So the
 Lagrangian bound of that problem holds for the true one.
 
-With few centres those lists would be too long. The prices then climb on a shortlist, and the
-pass finds what every candidate would gain if they were a little higher. They climb again, below
-those caps, on the candidates that gain most. The others' gains at the caps are ceilings, so few
-of them need to be read again.
+With few centres those lists would be too long. The guided search then runs on a shortlist, and
+the pass finds what every candidate would gain if its prices were a little higher. It runs
+again, below those caps, on the candidates that gain most. The others' gains at the caps are
+ceilings, so few of them need to be read again.
 """
 
 from contextlib import suppress
@@ -24,6 +24,7 @@ from ..._problem.duals import Goal, objective, price_crowd
 from ..._problem.problem import Problem, Solution
 from ..._problem.rules import Rule
 from ..proofs.ascent import Ascent, Head, climb_until_stalled
+from ..proofs.guided_search import GuidedSearch
 from ..search.swap_search import pair_density
 from .near_search import capped, radii_of, search_lists
 from .plan import Plan
@@ -51,9 +52,12 @@ def with_bound(
         control.check()
         service = Service.by(problem, rule, best.centers, RANK)
         best = replace(best, cost=service.cost)
-        if (listed := _complete_lists(problem, service, control)) is not None:
-            return _on_lists(problem, listed, rule, best, tol, rng, control)
-        bound = _on_shortlists(problem, rule, service, chosen, tol, rng, control)
+        if (listed := _complete_lists(problem, service, control)) is None:
+            centers, bound = _on_shortlists(problem, rule, service, chosen, tol, rng, control)
+        else:
+            centers, bound = _on_lists(problem, listed, rule, best.centers, tol, rng, control)
+        if (cost := objective(problem, rule, centers)) < best.cost:
+            best = replace(best, centers=centers, cost=cost)
         best = replace(best, lower_bound=Goal(problem, rule, tol).tightened(bound))
     return best
 
@@ -75,23 +79,17 @@ def _on_lists(
     problem: Problem,
     listed: Problem,
     rule: Rule,
-    best: Solution,
+    start: NDArray,
     tol: float,
     rng: np.random.Generator,
     control: Control,
-) -> Solution:
-    """Search on complete lists, and climb on them."""
+) -> tuple[NDArray, float]:
+    """Search on complete lists, and climb on them. Return the centres and the bound."""
     lists = listed.source.stored_lists()
     assert lists is not None
-    centers = search_lists(problem, rule, lists, best.centers, rng, control)[0]
-    if (cost := objective(problem, rule, centers)) < best.cost:
-        best = replace(best, centers=centers, cost=cost)
-    goal, target = (
-        Goal(listed, rule, tol, rounds_up=False),
-        objective(listed, rule, best.centers),
-    )
-    ascent = climb_until_stalled(listed, rule, best.centers, target, goal, control)
-    return replace(best, lower_bound=Goal(problem, rule, tol).tightened(ascent.bound))
+    centers = search_lists(problem, rule, lists, start, rng, control)[0]
+    goal, target = Goal(listed, rule, tol, rounds_up=False), objective(listed, rule, centers)
+    return centers, climb_until_stalled(listed, rule, centers, target, goal, control).bound
 
 
 def _on_shortlists(
@@ -102,24 +100,25 @@ def _on_shortlists(
     tol: float,
     rng: np.random.Generator,
     control: Control,
-) -> float:
+) -> tuple[NDArray, float]:
+    """Do the same on a shortlist, and again on those that the pass shows to gain most."""
     m, size = problem.n_candidates, 2 * chosen.shortlist
-    charges, enough = rule.opening_costs(m), (1 - tol) * now.cost
-    average = np.zeros(m)
+    charges, average, centers = rule.opening_costs(m), np.zeros(m), now.centers
 
     def climb(
         pool: NDArray, prices: NDArray | None = None, caps: NDArray | None = None
     ) -> Ascent:
+        nonlocal centers
         small = restricted(problem, np.arange(problem.n_clients), problem.weights, pool)
-        small = replace(small, is_least_zero=True).sketched(control)
+        small, own = replace(small, is_least_zero=True).sketched(control), rule.subset(pool)
         head = None if prices is None else Head(prices, average[pool], caps)
-        ascent = Ascent(
-            small, rule.subset(pool), np.searchsorted(pool, now.centers), control, head
+        start, goal = np.searchsorted(pool, centers), Goal(small, own, tol, rounds_up=False)
+        search = GuidedSearch(
+            small, own, start, goal, rng, control.muted(), may_narrow=False, head=head
         )
-        for _ in range(BOUND_ROUNDS):
-            if ascent.bound < enough:
-                ascent.climb(now.cost, enough)
-        average[pool] = ascent.average
+        start = search.run(BOUND_ROUNDS).centers
+        ascent = search.ascent or Ascent(small, own, start, control, head)
+        centers, average[pool] = pool[start], ascent.average
         return ascent
 
     groups = rule.move_terms(m).groups
@@ -130,9 +129,9 @@ def _on_shortlists(
     del ascent  # with its sketch
     gains = all_gains(problem.source, problem.weights, caps, control)
     pool = np.union1d(np.argsort(charges - gains)[: 2 * size], np.flatnonzero(average))
-    ascent = climb(pool := np.union1d(pool, now.centers), prices, caps)
+    ascent = climb(pool := np.union1d(pool, centers), prices, caps)
     prices = np.minimum(ascent.best_prices, caps)
     gains[pool] = ascent.problem.source.gains(problem.weights, prices, control=control)
     del ascent
     passing = replace(problem, source=Sketch.passing(problem.source.plain()))
-    return price_crowd(passing, rule, prices, control, gains).bound
+    return centers, price_crowd(passing, rule, prices, control, gains).bound

@@ -226,7 +226,7 @@ def _share_read(problem: Problem, k: int, chosen: Plan) -> float:
 
 def _bound(problem: Problem, k: int, certify: bool | str | None, chosen: Plan) -> Bound:
     if chosen.route is Route.FULL:
-        return Bound.FULL
+        return Bound.NONE if certify is False else Bound.FULL
     if not certify:
         return Bound.NONE
     if chosen.route is Route.CELLS:
