@@ -199,7 +199,8 @@ class BlockFit:
         rng = np.random.default_rng(self._seed)
         # Each block reads these rows for every hub, so their number must not grow with k.
         places, votes = sample_evenly(summary.values, summary.values, 2 * _SUMMARY_ROWS, rng)
-        jury = summary.take(places)._replace(values=votes)
+        # The points are sent for the proposals too, and one array is sent only once.
+        jury = summary._replace(values=np.bincount(places, votes, len(summary.values)))
         radii = for_one_pass(source.subset(places)).nearest(None, min(k, 2))[1][:, -1].copy()
         shared = [dask.delayed(each, traverse=False) for each in (jury, radii)]
         parts = self._map(

@@ -123,9 +123,10 @@ def merge_proposals(parts: list[list[Rows]]) -> list[Rows]:
 def propose_hubs(
     model: KMedian, rows: Rows, summary: Rows, radii: NDArray, seed: list[int]
 ) -> Rows:
-    """Return the rows at which the summary, now paying `radii`, would save most."""
+    """Return the rows at which the summary's rows with weight, at `radii`, would save most."""
     if not len(rows.points):
         return rows
+    summary = summary.take(summary.values > 0)
     source = roughly(source_between(model, summary.points, rows.points))
     rng = np.random.default_rng(seed)
 
