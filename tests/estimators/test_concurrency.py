@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from sklearn.base import clone
 from support import SIX, slow_after
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -47,15 +48,22 @@ def test_fits_in_a_thread_pool(make):
 
 
 @pytest.mark.parametrize(
-    "estimator", [KMedianLocalSearch(12, random_state=0), KMedian(12, random_state=0)]
+    "estimator",
+    [
+        KMedianLocalSearch(12, random_state=0),
+        KMedian(12, random_state=0),
+        KMedian(70, max_iter=3, random_state=0),
+        RobustKMedian(12, random_state=0),
+    ],
 )
 @pytest.mark.parametrize("n_features", [2, 16])
 def test_threads_do_not_change_a_large_fit(estimator, n_features):
     X = np.random.default_rng(0).integers(0, 60, (2500, n_features))
     with threadpool_limits(1):
         assert runtime.threads_for(1e12) == 1
-        serial = estimator.fit(X).medoid_indices_
-    assert_array_equal(estimator.fit(X).medoid_indices_, serial)
+        serial = clone(estimator).fit(X)
+    assert_array_equal(estimator.fit(X).medoid_indices_, serial.medoid_indices_)
+    assert getattr(estimator, "lower_bound_", 0) == getattr(serial, "lower_bound_", 0)
 
 
 def threaded_fit():

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn import config_context
 from sklearn.metrics.pairwise import haversine_distances
-from support import cost_of, random_costs, random_weights, seeds
+from support import cost_of, optimum, random_costs, random_weights, seeds
 
 from sklearn_kmedian._costs.cached import CachedSource
 from sklearn_kmedian._costs.matrix import MatrixSource
@@ -17,7 +17,8 @@ from sklearn_kmedian._inputs.reduction import sorted_rows
 from sklearn_kmedian._kernels import runtime
 from sklearn_kmedian._kernels.costs import count_outside
 from sklearn_kmedian._kernels.sorting import kd_order, sort_rows
-from sklearn_kmedian._kernels.swaps import SwapSearch
+from sklearn_kmedian._kernels.swaps import SwapSearch, descend_together
+from sklearn_kmedian._kernels.volume import Relaxation
 
 METRICS = ["euclidean", "sqeuclidean", "cityblock", "chebyshev", "cosine", "haversine"]
 
@@ -132,7 +133,7 @@ def test_swap_kernel_keeps_its_books(seed):
     search = SwapSearch(lists.lists, weights, radii, np.array([0]))
     for _ in range(3):
         search.move_to(np.append(0, 1 + rng.choice(24, 4, replace=False)))
-        assert search.descend(rng.permutation(25), 0, bool)
+        search.descend(rng.permutation(25), 0, bool)
         centers = search.centers
         assert centers[0] == 0 and len(centers) == 5
         assert_array_equal(search.client_costs(), np.sort(capped[:, centers]).T[:2])
@@ -156,3 +157,42 @@ def test_count_outside(dtype):
     matrix = np.ones((3, 37), dtype)
     matrix[[0, 1, 2, 2, 1], [0, 36, 5, 6, 1]] = [np.nan, -1, np.inf, 11, -0.0]
     assert count_outside(matrix, 10) == 4
+
+
+def test_descents_on_threads_end_where_they_do_one_by_one():
+    rng = np.random.default_rng(0)
+    costs, weights = rng.random((300, 60)), random_weights(rng, 300)
+    radii = np.quantile(costs, 0.6, axis=1)
+    lists = MatrixSource(costs).neighbors(radii, np.arange(60)).lists
+    together, alone = (
+        [SwapSearch(lists, weights, radii, np.array([], int)) for _ in range(5)] for _ in "ab"
+    )
+    for _ in range(2):  # the second time, each search has centres to close
+        orders = np.array([rng.permutation(60) for _ in alone])
+        descend_together(together, (orders < 6).view(np.uint8), orders, bool, 2)
+        for search, twin, order in zip(alone, together, orders, strict=True):
+            search.move_to(np.flatnonzero(order < 6))
+            search.descend(order, 0, bool)
+            assert_array_equal(twin.centers, search.centers)
+    assert len({tuple(search.centers) for search in together}) > 1
+
+
+@pytest.mark.parametrize("n", [5, 32, 100])
+def test_volume_climbs_to_the_bound_that_its_prices_give(n):
+    rng = np.random.default_rng(n)
+    costs, weights, k = rng.random((n, 12)), rng.uniform(0.5, 2, n), 3
+    lists = MatrixSource(costs).neighbors(np.ones(n), np.arange(12)).lists
+    relaxation = Relaxation(lists, weights, np.zeros(12), np.array([], int), k, 0)
+
+    def bound_at(prices):
+        gains = np.maximum(prices[:, None] - weights[:, None] * costs, 0).sum(axis=0)
+        return prices.sum() - np.sort(gains)[-k:].sum()
+
+    best, average = optimum(costs, k, weights), np.zeros(12)
+    low, high = weights * costs.min(axis=1), 0.6 * weights
+    prices, limits = low.copy(), (low, np.maximum(low, high), weights)
+    steps = 0.1, 0.3, best, np.inf, 200, bool
+    bound, _ = relaxation.climb(prices, np.zeros(n), average, *limits, *steps)
+    assert bound == pytest.approx(bound_at(prices)) and 0.85 * best < bound <= best + 1e-12
+    assert (low <= prices).all() and (prices <= limits[1]).all()
+    assert average.sum() == pytest.approx(k)

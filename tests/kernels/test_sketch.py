@@ -29,7 +29,6 @@ from sklearn_kmedian import (
     RobustKMedian,
     lower_bound,
 )
-from sklearn_kmedian._algorithms.search import swap_search
 from sklearn_kmedian._costs import acceleration, cached, filtered
 from sklearn_kmedian._costs.acceleration import accelerated
 from sklearn_kmedian._costs.cached import CachedSource
@@ -46,11 +45,10 @@ KINDS = ["matrix", "euclidean", "cosine", "cityblock", "sparse", "jaccard", "con
 @pytest.fixture(autouse=True)
 def always_sketch(monkeypatch):
     """Send the smallest inputs down the paths that large ones take."""
-    monkeypatch.setattr(filtered, "_QUICK_PASS_WORK", 0)
+    monkeypatch.setattr(filtered, "_SKETCH_WORK", 0)
     for module in (acceleration, cached, filtered):
         monkeypatch.setattr(module, "SLOW_PAIR_WORK", np.inf)
     monkeypatch.setattr(FilteredSource, "_affordable_pairs", lambda self: 1e6)
-    monkeypatch.setattr(swap_search, "_SKETCH_LIST_PAIRS", 0)
 
 
 @pytest.fixture(params=["avx2", "portable"])
@@ -182,6 +180,24 @@ def test_eager_swaps_end_at_a_local_optimum(instruction_set, seed):
     assert cost_of(floors, search.centers, weights) == pytest.approx(best, 1e-6)
 
 
+@pytest.mark.parametrize("k", [3, 30])  # the two are priced by different loops
+def test_eager_search_prices_every_swap(instruction_set, k):
+    rng = np.random.default_rng(k)
+    costs, weights = rng.uniform(1, 2, (300, 45)), rng.uniform(0.5, 2, 300)
+    sketch, centers = accelerated(MatrixSource(costs)).sketch(), np.arange(k)
+    search = EagerSearch(sketch.kept_view(None), weights, centers, centers[:1])
+    floors = sketch.block()
+    after = [
+        min(
+            cost_of(floors, np.where(centers == old, new, centers), weights)
+            for old in centers[1:]
+        )
+        for new in range(k, 45)
+    ]
+    changes = np.array(after) - cost_of(floors, centers, weights)
+    assert sketch.scale.unit * search.price_all()[k:] == pytest.approx(changes, abs=2e-3)
+
+
 @pytest.mark.parametrize("working_memory", [0.002, 100])
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
 @n_examples(30)
@@ -253,7 +269,7 @@ def test_every_estimator_does_as_well_with_a_sketch(estimator, monkeypatch):
     if "random_state" in model.get_params():
         model.set_params(random_state=0)
     cost = model.fit(X).inertia_
-    monkeypatch.setattr(filtered, "_QUICK_PASS_WORK", np.inf)
+    monkeypatch.setattr(filtered, "_SKETCH_WORK", np.inf)
     assert cost == pytest.approx(model.fit(X).inertia_, rel=0.01)
 
 

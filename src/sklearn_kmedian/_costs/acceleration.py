@@ -20,7 +20,12 @@ def accelerated(source: Source) -> Source:
     if isinstance(source, ListedSource):
         source = source.prepared()
     pairs = source.n_clients * source.n_candidates
-    if source.prunes or isinstance(source, CachedSource):
+    if isinstance(source, CachedSource):
+        # It learns only whole columns, so a sample of its clients needs a cache of its own.
+        return (
+            CachedSource(source) if source.is_sample and 8 * pairs <= n_bytes // 4 else source
+        )
+    if source.prunes:
         return source
     exact = source
     if source.pair_work > SLOW_PAIR_WORK:
@@ -42,7 +47,7 @@ def sketch_of(source: Source, control: Deadline | None) -> Sketch:
 
 def for_one_pass(source: Source) -> Source:
     """Prepare a source for finding nearest candidates once; nothing is kept."""
-    if source.code_work >= source.pair_work or is_quick(source):
+    if source.code_work >= source.pair_work or is_quick(source, n_passes=1):
         return source
     return FilteredSource(source, CodeStore(source, 0))
 

@@ -29,6 +29,10 @@ class CachedSource(Source):
             return self  # what it knows was dear to learn
         return self._inner.subset(self.rows, self.columns)
 
+    @property
+    def is_sample(self) -> bool:
+        return self.n_clients < len(self._matrix)
+
     def grain(self) -> float:
         return self._inner.grain()
 

@@ -15,8 +15,10 @@ from .neighbors import Lists, Neighbors
 from .sketch import SCAN_WORK, CodeStore, Sketch
 from .source import Deadline, Source
 
-_QUICK_PASS_WORK = 1e6  # below this, a sketch's overhead outweighs what it saves
-_FILTER_WORK_PER_CLIENT = 250
+#: What setting up a sketch takes, however small, and the direct passes that it saves a search.
+_SKETCH_WORK, _MANY_PASSES = 1e6, 100
+#: What filtering takes besides its scan: for a call, and for each client.
+_FILTER_WORK, _FILTER_WORK_PER_CLIENT = 2.5e5, 250
 
 
 class FilteredSource(Source):
@@ -89,7 +91,7 @@ class FilteredSource(Source):
         coding = self._store.exact.subset(None, self.columns).code_work
         scanning = SCAN_WORK + coding * np.mean(~is_kept)
         saved = self.n_candidates * (direct.column_work - scanning)
-        saved -= _FILTER_WORK_PER_CLIENT + _QUICK_PASS_WORK / 4 / self.n_clients
+        saved -= _FILTER_WORK_PER_CLIENT + _FILTER_WORK / self.n_clients
         return saved / direct.paired_work
 
     def nearest(
@@ -182,6 +184,7 @@ class FilteredSource(Source):
             yield starts, lists.clients[within], costs[within]
 
 
-def is_quick(source: Source) -> bool:
+def is_quick(source: Source, n_passes: int = _MANY_PASSES) -> bool:
+    """Return whether so many passes would not repay the making of a sketch."""
     pairs = source.n_clients * source.n_candidates
-    return pairs * min(source.pair_work, source.column_work) < _QUICK_PASS_WORK
+    return n_passes * pairs * min(source.pair_work, source.column_work) < _SKETCH_WORK

@@ -52,18 +52,20 @@ class CodeStore:
         self.slot_of = np.full(self.exact.n_candidates, -1, np.intp)
         self._owners = np.full(self.capacity, -1, np.intp)
         self._last_use = np.zeros(self.capacity, np.int64)
+        #: Whether every candidate has a line, so that none need be looked for or evicted.
+        self.is_whole = False
 
     @cached_property
     def scale(self) -> Scale:
         n, m = self.exact.n_clients, self.exact.n_candidates
-        candidates = evenly_spaced(m, min(512, self.exact.max_side))
+        candidates = evenly_spaced(m, min(64 + m // 8, 512, self.exact.max_side))
         sample = self.exact.block(evenly_spaced(n, 24), candidates)
         nearest = np.min(sample, axis=1, where=sample > 0, initial=np.inf)
         # One whole column shows the far outliers, which a sample would miss.
         column = self.exact.paired(np.arange(n), np.full(n, m // 2))
         high = max(sample.max(), column.max())
         high = high if 0 < high <= LARGEST else 1.0  # the costs may yet be refused
-        return Scale.spanning(min(float(np.median(nearest)), high) / 8, 2 * high)
+        return Scale.spanning(min(np.sort(nearest)[len(nearest) // 2], high) / 8, 2 * high)
 
     def _allocate(self) -> None:
         if not len(self.lines):  # pages take no memory until they are written
@@ -94,6 +96,8 @@ class CodeStore:
 
     def keep(self, columns: NDArray, control: Deadline | None = None) -> None:
         """Hold these candidates if all of them fit, and else use only free lines."""
+        if self.is_whole:
+            return
         slots = self.slot_of[columns]
         missing = np.unique(columns[slots < 0])
         if len(columns) > self.capacity:
@@ -117,6 +121,7 @@ class CodeStore:
     def _assign(self, columns: NDArray, slots: NDArray) -> None:
         self.slot_of[columns], self._owners[slots] = slots, columns
         self._last_use[slots] = self._last_use.max() + 1
+        self.is_whole = bool(self.slot_of.min() >= 0)
 
     def _passing_codes(self, rows: NDArray, columns: NDArray) -> NDArray:
         """Return codes that are not kept, taking from symmetry those that it gives."""
@@ -210,6 +215,9 @@ class Sketch(Source):
 
     def column_tiles(self, control: Deadline | None) -> Iterator[Any]:
         self._keep(control)
+        if self._store.is_whole:
+            yield from super().column_tiles(control)
+            return
         batch = 4 * memory.tile_entries() // self.n_clients
         batch = int(np.clip(batch, _LEAST_BATCH, _MOST_BATCH))
         load = np.where(self.is_kept, self.n_clients / _TILE_PAIRS, 1 / batch)

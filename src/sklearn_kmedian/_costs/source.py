@@ -1,6 +1,5 @@
 """The questions that algorithms ask about costs, whatever stands behind them."""
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, Protocol, Self
@@ -156,7 +155,8 @@ class Source(ABC):
 
     def subset(self, clients: NDArray | None = None, candidates: NDArray | None = None) -> Self:
         """Return a source over some clients and candidates, sharing the data."""
-        part = copy.copy(self)
+        part = object.__new__(type(self))  # a fit makes hundreds, and `copy` is far slower
+        part.__dict__.update(self.__dict__)
         if clients is not None:
             part.rows = self.rows[clients]
         if candidates is not None:
@@ -181,7 +181,7 @@ class Source(ABC):
 
     def pair_costs(self, rows: NDArray, columns: NDArray) -> NDArray:
         """Do `paired` for some rows and columns of the input."""
-        part, costs = copy.copy(self), []
+        part, costs = self.subset(), []
         for run in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(columns)) + 1):
             part.rows, part.columns = rows[run], columns[run[:1]]
             costs.append(part.block()[:, 0])
@@ -339,7 +339,8 @@ def matrix_view(matrix: NDArray) -> Costs:
 
 def evenly_spaced(size: int, count: int) -> NDArray:
     """Return at most `count` places below `size`, from the first to the last."""
-    return np.linspace(0, size - 1, min(count, size)).astype(np.intp)
+    count = min(count, size)
+    return np.arange(count) * (size - 1) // max(count - 1, 1)
 
 
 def _joined(parts: list[NDArray]) -> NDArray:

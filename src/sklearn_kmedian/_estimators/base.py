@@ -31,7 +31,6 @@ from .._inputs.frame_labels import column_labels, row_labels, sparse_owners
 from .._inputs.matrices import check_matrix, stored_source
 from .._inputs.objects import warn_if_similarity
 from .._inputs.parameters import check_count, check_number, check_weights
-from .._inputs.reduction import sorted_rows
 from .._inputs.sparse_costs import check_nodes
 from .._inputs.table_reading import read_table
 from .._inputs.task import Task
@@ -222,8 +221,7 @@ class BaseKMedian(
 
     def _measure(self, task: Task, centers: NDArray) -> NDArray:
         """Adopt the centres, and work out labels and costs from all the user's rows."""
-        ids = np.sort(task.reduction.candidate_ids[centers])
-        self._set_centers(task, sorted_rows(task.sites, ids)[0])
+        self._set_centers(task, task.center_ids(centers))
         self.labels_, costs = self._assign(task.X)
         self.inertia_ = weighted_sum(costs, task.weights)
         return costs
@@ -234,9 +232,7 @@ class BaseKMedian(
 
     def _set_bound(self, bound: float, cost: float) -> None:
         bound = bound if getattr(self, "certify", True) else np.nan
-        # Sums taken in another order can leave a tight bound a hair above the cost.
-        self.lower_bound_ = float(np.clip(bound, 0, cost))
-        self.optimality_gap_ = (cost - self.lower_bound_) / (cost or 1.0)
+        self.lower_bound_, self.optimality_gap_ = bound_and_gap(bound, cost)
         self._set_is_optimal(cost)
 
     def _set_is_optimal(self, cost: float) -> None:
@@ -434,6 +430,12 @@ class BaseKMedian(
         super().__setstate__(state)
         if "lower_bound_" in state and "is_optimal_" not in state:
             self._set_is_optimal(self._objective())
+
+
+def bound_and_gap(bound: float, cost: float) -> tuple[float, float]:
+    # Sums taken in another order can leave a tight bound a hair above the cost.
+    bound = float(np.clip(bound, 0, cost))
+    return bound, (cost - bound) / (cost or 1.0)
 
 
 def weighted_sum(costs: NDArray, weights: NDArray) -> float:

@@ -14,6 +14,7 @@ from .._algorithms.search.seeding import kmedoids_plusplus
 from .._costs.metric import Metric
 from .._inputs.parameters import check_certify, check_number, check_option
 from .._problem.rules import Cardinality
+from .base import bound_and_gap
 from .docstrings import shared_entries
 from .full_service import full_service
 from .kmedian import KMedian
@@ -148,7 +149,6 @@ def kmedian_path(
         random_state=random_state,
         n_jobs=n_jobs,
         verbose=verbose,
-        certify=certify,
     )
     tol = check_number(tol, "tol", high=1)
     certify = check_certify(certify)
@@ -168,14 +168,9 @@ def kmedian_path(
                 problem, start, task.rng, task.control, tol=tol, certify=certify
             )
             centers = solution.centers
-            model._measure(task, centers)
-            model._set_bound(solution.lower_bound, model.inertia_)
-            results[k] = (
-                model.medoid_indices_,
-                model.inertia_,
-                model.lower_bound_,
-                model.optimality_gap_,
-            )
+            cost = np.inf if len(problem.left_out(centers)) else problem.cost(centers)
+            bound = solution.lower_bound if certify else np.nan
+            results[k] = task.center_ids(centers), cost, *bound_and_gap(bound, cost)
     indices, costs, bounds, gaps = zip(*(results[k] for k in sizes), strict=True)
     return Bunch(
         n_clusters=np.array(sizes),

@@ -46,6 +46,10 @@ def read_numbers(values: Any, name: str, advice: str, **rules: Any) -> Any:
     check_container(values, name)
     if isinstance(values, np.matrix):  # as the sums of a sparse matrix are
         values = np.asarray(values)
+    # A plain table of floats needs nothing, and the checks take a tenth of a small fit.
+    is_plain = type(values) is np.ndarray and values.dtype == np.float64 and values.ndim == 2
+    if is_plain and values.size and not rules.get("copy"):
+        return values
     try:
         return check_array(values, ensure_all_finite=False, input_name=name, **rules)
     except (TypeError, ValueError) as error:

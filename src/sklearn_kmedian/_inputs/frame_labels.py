@@ -156,6 +156,10 @@ def check_columns(estimator: Any, X: Any, *, reset: bool, are_sites: bool = Fals
         compare_columns(X, "X", estimator._column_keys, "the fit had", are_sites)
     if len(are_text) == 2:  # which scikit-learn would refuse
         X = np.empty((0, len(labels or ())))
+    if reset and type(X) is np.ndarray and X.ndim == 2:  # scikit-learn's way is slow for these
+        estimator.n_features_in_ = X.shape[1]
+        vars(estimator).pop("feature_names_in_", None)
+        return
     validate_data(estimator, X, skip_check_array=True, reset=reset)
 
 

@@ -10,7 +10,6 @@ from .._algorithms.large.plan import Plan
 from .._algorithms.large.summary import rough_centers, summarize
 from .._algorithms.search.greedy import forward_greedy
 from .._algorithms.search.seeding import fill_at_random, kmedoids_plusplus
-from .._algorithms.search.swap_search import needs_sketch
 from .._problem.control import OutOfTime
 from .parameters import check_option
 from .task import Task
@@ -47,9 +46,8 @@ def initial_centers(init: Any, k: int, task: Task, chosen: Plan | None = None) -
         summary = summarize(problem, start, chosen.summary, task.rng)
         start = summary.candidates[forward_greedy(summary.problem, k, task.control)]
     elif init == "k-medoids++":
-        if needs_sketch(problem, k):
-            with suppress(OutOfTime):
-                problem = problem.sketched(task.control)
+        with suppress(OutOfTime):
+            problem = problem.sketched(task.control)
         return kmedoids_plusplus(problem, k, task.rng, task.control)
     else:
         start = forward_greedy(problem, k, task.control)

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._algorithms.search.swap_search import needs_sketch
 from .._costs.acceleration import accelerated
 from .._costs.checks import checked_costs
 from .._costs.graph import GraphSource
@@ -24,7 +23,7 @@ from .forbidden import allowed_pairs_of, penalties_for, require_reachable
 from .frame_labels import warn_if_reordered
 from .matrices import Stored, stored_source
 from .parameters import check_amounts, check_count, check_indices, make_generator
-from .reduction import Reduction, reduce_input
+from .reduction import Reduction, reduce_input, sorted_rows
 from .sparse_costs import check_nodes
 from .table_reading import Table
 
@@ -132,6 +131,10 @@ class Task:
         """The control for a method that has no answer to give before it ends."""
         return self.control.without_deadline()
 
+    def center_ids(self, centers: NDArray) -> NDArray:
+        """Return the user's indices of the problem's `centers`, in their labels' order."""
+        return sorted_rows(self.sites, np.sort(self.reduction.candidate_ids[centers]))[0]
+
     def spread(self, values: NDArray) -> NDArray:
         """Turn one value per candidate of the problem into one per user's candidate."""
         out = np.zeros(len(self.is_eligible))
@@ -208,9 +211,8 @@ class Task:
         if self.has_infinite is None:
             with suppress(NotCosts):
                 problem = reduce(matrix := MatrixSource(self.X, unchecked=True))
-                if needs_sketch(problem, min_candidates):
-                    with suppress(OutOfTime):
-                        problem.sketched(self.control)
+                with suppress(OutOfTime):
+                    problem.sketched(self.control)
                 matrix.check_rest()
                 return problem
             self.X, self.has_infinite = checked_costs(self.X, "X")

@@ -236,8 +236,7 @@ static inline ptrdiff_t km_under(
         for (; at + KM_BLOCK <= size; at += KM_BLOCK)
             for (uint32_t mask = under_portable(codes + at, limits + at); mask; mask &= mask - 1)
                 places[count++] = (int32_t)at + km_lowest_bit(mask);
-        for (; at < size; at++)
-            if (codes[at] < limits[at]) places[count++] = (int32_t)at;
+        for (; at < size; at++) places[count] = (int32_t)at, count += codes[at] < limits[at];
     }
     for (; at < size; at += 4096) { /* narrow sums fill the lanes */
         ptrdiff_t stop = KM_MIN(at + 4096, size);

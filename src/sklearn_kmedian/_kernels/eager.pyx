@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cython.parallel cimport prange, threadid
+from .scans import swaps_in_levels
+
 from libc.stdint cimport int16_t, int32_t
 
 from .coding cimport TOP_CODE, km_level_of
@@ -28,27 +29,28 @@ cdef class EagerSearch:
     cdef Py_ssize_t k
     cdef Py_ssize_t[::1] open
     cdef unsigned char[::1] is_open
-    cdef double[::1] barriers, losses, relief, last_change
+    cdef double[::1] barriers, losses, relief
     # A client's notes are all under its horizon, and omit no centre more than a code under.
     cdef int16_t[::1] seconds, horizons
     cdef Client* clients
     cdef Nearest* nearest
-    cdef object storage
+    cdef object table, storage  # which own the memory of those two
     cdef double cost, work
     cdef readonly Py_ssize_t n_swaps
 
     def __init__(self, Codes codes, const double[::1] weights, centers, fixed):
         cdef Py_ssize_t client, label, n = codes.n_clients
         self.codes, self.k, self.open = codes, len(centers), np.array(centers, np.intp)
-        self.is_open = np.isin(np.arange(codes.n_candidates), centers).view(np.uint8)
-        self.barriers = np.where(np.isin(centers, fixed), np.inf, 0)
+        is_open, barriers = np.zeros(codes.n_candidates, np.uint8), np.zeros(codes.n_candidates)
+        is_open[centers], barriers[fixed] = True, np.inf
+        self.is_open, self.barriers = is_open, barriers[centers]
         self.losses, self.relief = np.zeros(self.k), np.empty(2 * self.k)
-        self.last_change = np.zeros(codes.n_candidates)
         self.seconds, self.horizons = np.full((2, n), TOP_CODE + 1, np.int16)
-        cdef unsigned char[::1] clients = np.zeros(n * sizeof(Client), np.uint8)
+        self.table = np.zeros((n, 4))
+        cdef double[:, ::1] clients = self.table
         cdef unsigned char[::1] nearest = np.zeros(n * sizeof(Nearest), np.uint8)
-        self.clients, self.nearest = <Client*>&clients[0], <Nearest*>&nearest[0]
-        self.storage = clients, nearest
+        self.clients, self.nearest = <Client*>&clients[0, 0], <Nearest*>&nearest[0]
+        self.storage = nearest
         with nogil:
             for label in range(self.k):
                 self.note_center(label, False)
@@ -62,24 +64,10 @@ cdef class EagerSearch:
         """The open candidates, in increasing order."""
         return np.sort(self.open)
 
-    @property
-    def changes(self):
-        """Each candidate's best change in level when it was last priced."""
-        return np.array(self.last_change)
-
     def price_all(self):
-        """Bring `changes` up to date, on all threads."""
-        cdef Py_ssize_t candidate, size = self.codes.n_candidates
-        cdef int n_threads = self.codes.n_threads
-        cdef double[:, ::1] relief = np.empty((n_threads, 2 * self.k + 16))
-        cdef Py_ssize_t[::1] leaving = np.empty(size, np.intp)
-        for candidate in prange(
-            size, nogil=True, schedule="dynamic", chunksize=16, num_threads=n_threads
-        ):
-            self.last_change[candidate] = self.codes.price(
-                candidate, &self.seconds[0], self.clients, &self.losses[0], self.k,
-                &relief[threadid(), 0], &leaving[candidate],
-            )
+        """Return each candidate's best change in level, or a hair less. It uses all threads."""
+        barriers = np.asarray(self.barriers)
+        return swaps_in_levels(self.codes, self.table, self.seconds, self.losses, barriers)[0]
 
     def sweep(self, const Py_ssize_t[::1] order, double tol, expired):
         """Take each swap, in this order of candidates, that saves over `tol` of the cost.
@@ -96,7 +84,7 @@ cdef class EagerSearch:
                 if self.is_open[candidate]:
                     continue
                 self.work += self.codes.n_clients / 4.0
-                change = self.last_change[candidate] = self.codes.price(
+                change = self.codes.price(
                     candidate, &self.seconds[0], self.clients, &self.losses[0], self.k,
                     &self.relief[0], &leaving,
                 )
@@ -130,7 +118,6 @@ cdef class EagerSearch:
                 self.reassign(client)
             first += RUN
         self.is_open[leaving], self.is_open[candidate] = False, True
-        self.last_change[leaving] = self.last_change[candidate] = 0
         self.open[label] = candidate
         self.note_center(label, True)
         self.n_swaps += 1

@@ -1,5 +1,6 @@
 """Which costs the 16-bit codes tell apart; `codes.h` has the format."""
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -18,10 +19,10 @@ class Scale(NamedTuple):
     @classmethod
     def spanning(cls, low: float, high: float) -> Self:
         """Return the finest scale that starts at `low` or below, and reaches `high`."""
-        first, last = np.frexp([low, high])[1].tolist()
+        first, last = math.frexp(low)[1], math.frexp(high)[1]
         n_octaves = max(last - first + 1, 1)
-        shift = np.clip(7 + (n_octaves - 1).bit_length(), _LEAST_SHIFT, _MOST_SHIFT)
-        return cls(2.0 ** max(first - 1, -1000), int(shift))
+        shift = min(max(7 + (n_octaves - 1).bit_length(), _LEAST_SHIFT), _MOST_SHIFT)
+        return cls(2.0 ** max(first - 1, -1000), shift)
 
     @property
     def _end(self) -> float:

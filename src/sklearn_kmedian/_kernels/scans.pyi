@@ -19,6 +19,9 @@ def best_swaps(
     second: NDArray,
     losses: NDArray,
 ) -> tuple[NDArray, NDArray]: ...
+def swaps_in_levels(
+    codes: Codes, clients: NDArray, limits: NDArray, losses: NDArray, barriers: NDArray
+) -> tuple[NDArray, NDArray]: ...
 def pairs_within(
     codes: Codes, radii: NDArray, max_pairs: int
 ) -> tuple[NDArray, NDArray, NDArray] | None: ...

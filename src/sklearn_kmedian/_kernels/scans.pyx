@@ -4,6 +4,8 @@ A candidate's codes lie side by side. Most passes compare them with the clients'
 sixteen to an instruction, and decode only the few that are under.
 """
 
+from math import frexp
+
 import numpy as np
 
 from . import runtime
@@ -227,7 +229,7 @@ cdef levels_of(Coding coding, costs):
 
 cdef light_weights(weights, levels):
     """Return weights for float32, their unit, and a mask of the clients that they omit."""
-    unit = 2.0 ** np.frexp(np.max(weights))[1]
+    unit = 2.0 ** frexp(weights.max())[1]
     is_omitted = (weights < unit / LIGHT_RANGE) | (levels > LIGHT_RANGE)
     return np.where(is_omitted, 0, weights / unit).astype(np.float32), unit, is_omitted
 
@@ -275,44 +277,57 @@ cdef void add_gains(
 
 def best_swaps(Codes codes, weights, labels, first, second, losses):
     """Return each candidate's least change in cost by a swap, and the label it takes."""
-    levels = levels_of(codes.coding, np.column_stack([first, second]))
-    light, unit, is_omitted = light_weights(weights, levels[:, 1])
-    if len(losses) <= FEW_CENTERS and not is_omitted.any():
-        # The blocks add up what the clients lose, so they get only the rest of the losses.
-        rest = losses - np.bincount(labels, weights * (second - first), len(losses))
-        unit *= codes.coding.unit * CAUTION
-        changes, leaving = swaps_by_blocks(codes, light, labels, levels, rest / unit)
-        return changes * unit, leaving
-
-    cdef const int16_t[::1] limits = codes.limits_for(second)
-    cdef Py_ssize_t candidate, size = codes.n_candidates, k = len(losses)
-    cdef int n_threads = codes.n_threads
     cdef double level_cost = codes.coding.unit * CAUTION
-    table = np.column_stack([levels, weights, weights])
-    table[:, 3:].view(np.intp)[:, 0] = labels
-    cdef const double[:, ::1] clients = table
-    cdef const double[::1] lost_levels = losses / level_cost
+    clients = np.empty((codes.n_clients, 4))
+    clients[:, 0] = levels_of(codes.coding, first)
+    clients[:, 1] = levels_of(codes.coding, second)
+    clients[:, 2], clients.view(np.intp)[:, 3] = weights, labels
+    # The blocks add up what the clients lose, so they get only the rest of the losses.
+    barriers = losses - np.bincount(labels, weights * (second - first), len(losses))
+    changes, leaving = swaps_in_levels(
+        codes, clients, codes.limits_for(second), losses / level_cost, barriers / level_cost
+    )
+    return changes * level_cost, leaving
+
+
+def swaps_in_levels(
+    Codes codes, clients, const int16_t[::1] limits, const double[::1] losses, barriers
+):
+    """Do `best_swaps` for a table with a `Client` in each row.
+
+    Closing a centre costs its entry of `losses`, of which `barriers` is the part that its
+    clients do not pay. `limits` are the codes from which a candidate is of no use to them.
+    """
+    cdef Py_ssize_t candidate, size = codes.n_candidates, k = len(losses)
+    if k <= FEW_CENTERS:
+        light, unit, is_omitted = light_weights(clients[:, 2], clients[:, 1])
+        if not is_omitted.any():
+            changes, leaving = swaps_by_blocks(codes, light, clients, barriers / unit)
+            return changes * unit, leaving
+
+    cdef int n_threads = codes.n_threads
+    cdef const double[:, ::1] table = clients
     cdef double[:, ::1] relief = np.empty((n_threads, 2 * k + 16))
     cdef double[::1] change = np.empty(size)
     cdef Py_ssize_t[::1] label = np.empty(size, np.intp)
     for candidate in prange(
         size, nogil=True, schedule="dynamic", chunksize=16, num_threads=n_threads
     ):
-        change[candidate] = level_cost * codes.price(
-            candidate, &limits[0], <const Client*>&clients[0, 0], &lost_levels[0], k,
+        change[candidate] = codes.price(
+            candidate, &limits[0], <const Client*>&table[0, 0], &losses[0], k,
             &relief[threadid(), 0], &label[candidate],
         )
     return np.asarray(change), np.asarray(label)
 
 
-cdef swaps_by_blocks(Codes codes, weights, labels, levels, const double[::1] barriers):
+cdef swaps_by_blocks(Codes codes, weights, exact, const double[::1] barriers):
     """Price swaps in float32, with every error counted in favour of the swap."""
     cdef Py_ssize_t block, size = codes.n_candidates
     cdef int n_threads = codes.n_threads
     table = np.empty((codes.n_clients, 4), np.float32)
-    table[:, 0], table[:, 2] = levels[:, 0] * (1 + 2.0**-23), weights
-    table[:, 1] = np.maximum(levels[:, 1] * (1 - 2.0**-23), table[:, 0])
-    table.view(np.int32)[:, 3] = labels
+    table[:, 0], table[:, 2] = exact[:, 0] * (1 + 2.0**-23), weights
+    table[:, 1] = np.maximum(exact[:, 1] * (1 - 2.0**-23), table[:, 0])
+    table.view(np.int32)[:, 3] = exact.view(np.intp)[:, 3]
     cdef const float[:, ::1] clients = table
     cdef double[::1] change = np.empty(size + BLOCK)
     cdef Py_ssize_t[::1] label = np.empty(size + BLOCK, np.intp)

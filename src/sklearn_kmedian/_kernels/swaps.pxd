@@ -24,6 +24,10 @@ cdef class SwapSearch:
     cdef readonly double cost
     cdef readonly Py_ssize_t n_swaps
 
+    cdef int open_only(self, const unsigned char* is_wanted) except -1 nogil
+    cdef int cycle(
+        self, const Py_ssize_t*, Py_ssize_t, double, object, Py_ssize_t
+    ) except -1 nogil
     cdef int reserve(self, Py_ssize_t count) except -1 nogil
     cdef double reassign(self, Py_ssize_t client) noexcept nogil
     cdef double open_center(self, int32_t center) except? -1 nogil

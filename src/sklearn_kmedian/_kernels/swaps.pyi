@@ -20,10 +20,13 @@ class SwapSearch:
     def client_centers(self) -> NDArray: ...
     def move_to(self, centers: NDArray) -> None: ...
     def descend(
-        self,
-        order: NDArray,
-        tol: float,
-        expired: Callable[[], bool],
-        max_swaps: int = ...,
-        max_visits: int = ...,
-    ) -> bool: ...
+        self, order: NDArray, tol: float, expired: Callable[[], bool], max_swaps: int = ...
+    ) -> None: ...
+
+def descend_together(
+    searches: list[SwapSearch],
+    starts: NDArray,
+    orders: NDArray,
+    expired: Callable[[], bool],
+    n_threads: int,
+) -> None: ...

@@ -6,6 +6,9 @@ that has no open centre on its lists pays its `fallback` cost.
 
 import numpy as np
 
+from cpython.object cimport PyObject
+from cpython.sequence cimport PySequence_Fast_ITEMS
+from cython.parallel cimport prange
 from libc.math cimport INFINITY
 from libc.stdint cimport INT32_MAX
 from libc.stdlib cimport calloc, free, realloc
@@ -80,39 +83,48 @@ cdef class SwapSearch:
         wanted = np.zeros(self.n_candidates, np.uint8)
         wanted[centers] = True
         cdef const unsigned char[::1] is_wanted = wanted
-        cdef int32_t center
         with nogil:
-            for center in range(self.n_candidates):
-                if is_wanted[center] and self.place[center] < 0:
-                    self.open_center(center)
-                elif self.place[center] >= 0 and not is_wanted[center]:
-                    self.close_center(center)
-            self.refresh()
+            self.open_only(&is_wanted[0])
 
     def descend(
-        self,
-        const Py_ssize_t[::1] order,
-        double tol,
-        expired,
-        Py_ssize_t max_swaps=2**62,
-        Py_ssize_t max_visits=2**62,
+        self, const Py_ssize_t[::1] order, double tol, expired, Py_ssize_t max_swaps=2**62
     ):
         """Cycle through `order`, taking each swap that saves over `tol` of the cost.
 
-        Return True if a whole cycle went by without one.
+        Stop once a whole cycle has gone by without one.
         """
-        cdef Py_ssize_t at = 0, idle = 0, size = order.shape[0]
         with nogil:
-            while idle < size and max_swaps and max_visits:
-                if should_stop(&self.work, expired):
-                    break
-                if self.try_swap(order[at], tol):
-                    idle, max_swaps = 0, max_swaps - 1
-                idle, at, max_visits = idle + 1, at + 1, max_visits - 1
-                if at == size:
-                    at = 0
-                    self.refresh()
-        return idle >= size and max_swaps > 0
+            self.cycle(&order[0], order.shape[0], tol, expired, max_swaps)
+
+    cdef int open_only(self, const unsigned char* is_wanted) except -1 nogil:
+        cdef int32_t center
+        for center in range(self.n_candidates):
+            if is_wanted[center] and self.place[center] < 0:
+                self.open_center(center)
+            elif self.place[center] >= 0 and not is_wanted[center]:
+                self.close_center(center)
+        self.refresh()
+        return 0
+
+    cdef int cycle(
+        self,
+        const Py_ssize_t* order,
+        Py_ssize_t size,
+        double tol,
+        object expired,
+        Py_ssize_t max_swaps,
+    ) except -1 nogil:
+        cdef Py_ssize_t at = 0, idle = 0
+        while idle < size and max_swaps:
+            if should_stop(&self.work, expired):
+                break
+            if self.try_swap(order[at], tol):
+                idle, max_swaps = 0, max_swaps - 1
+            idle, at = idle + 1, at + 1
+            if at == size:
+                at = 0
+                self.refresh()
+        return 0
 
     cdef int reserve(self, Py_ssize_t count) except -1 nogil:
         cdef Py_ssize_t at, size = 2 * self.n_links + count
@@ -276,3 +288,21 @@ cdef class SwapSearch:
         self.open_center(leaving)
         self.close_center(candidate)
         return False
+
+
+def descend_together(
+    list searches,
+    const unsigned char[:, ::1] starts,
+    const Py_ssize_t[:, ::1] orders,
+    expired,
+    int n_threads,
+):
+    """Move each search to its row of flags in `starts`, and descend in its row of `orders`.
+
+    The searches share nothing that they write, so the threads cannot change a result.
+    """
+    cdef PyObject** each = PySequence_Fast_ITEMS(searches)
+    cdef Py_ssize_t at, size = orders.shape[1], no_limit = 2**62
+    for at in prange(starts.shape[0], nogil=True, schedule="dynamic", num_threads=n_threads):
+        (<SwapSearch>each[at]).open_only(&starts[at, 0])
+        (<SwapSearch>each[at]).cycle(&orders[at, 0], size, 0, expired, no_limit)

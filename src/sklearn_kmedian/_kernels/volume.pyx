@@ -7,7 +7,7 @@ are already multiplied by the clients' weights.
 
 import numpy as np
 
-from .runtime import threads_for
+from . import runtime
 
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t
@@ -15,6 +15,14 @@ from libc.stdint cimport int32_t
 from .heap cimport sift_down
 from .interrupts cimport should_stop
 from .quantile cimport Weighted, upper_quantile
+
+
+cdef extern from "volume.h" nogil:
+    ctypedef const double* In "const double*"
+
+    void km_move_prices(bint, In, In, In, In, In, double, Py_ssize_t, double*, double*, double*)
+    void km_compare_directions(bint, In, In, In, Py_ssize_t, double*)
+    void km_mix_directions(bint, double*, In, In, In, In, double, Py_ssize_t, double*)
 
 
 cdef inline double list_gain(
@@ -56,7 +64,7 @@ cdef class Relaxation:
         self.weights, self.opening_costs = weights, opening_costs
         self.outlier_weight, self.choose = outlier_weight, choose
         self.n_clients, self.n_candidates = len(weights), len(opening_costs)
-        self.n_threads = threads_for(2 * len(costs))
+        self.n_threads = runtime.threads_for(8 * len(costs))
         self.gains, self.shortfall = np.empty(self.n_candidates), np.empty(len(weights))
         self.scratch = np.empty((len(weights) if outlier_weight else 1, 2))
         opening = np.zeros(self.n_candidates)
@@ -95,8 +103,10 @@ cdef class Relaxation:
         cdef const double* costs = &self.costs[0]
         cdef double* shortfall = &self.shortfall[0]
         cdef Py_ssize_t at
+        # Compilers turn a product with the test into a branch, which is often mispredicted.
+        cdef double[2] served = [0, amount]
         for at in range(self.starts[candidate], self.starts[candidate + 1]):
-            shortfall[clients[at]] -= amount * (costs[at] < prices[clients[at]])
+            shortfall[clients[at]] -= served[costs[at] < prices[clients[at]]]
 
     cdef void choose_top_k(self) noexcept nogil:
         """Keep the best in a heap. Few change between steps, so this is one scan."""
@@ -133,8 +143,8 @@ cdef class Relaxation:
         return total
 
     cdef double evaluate(self, const double* prices) except? -1 nogil:
-        """Return the bound; `shortfall` gets how far each client is left unserved."""
-        cdef Py_ssize_t candidate, at
+        """Return the bound less the sum of the prices, and take the service off `shortfall`."""
+        cdef Py_ssize_t candidate
         cdef double value = 0
         self.find_gains(prices)
         if self.is_top_k:
@@ -142,9 +152,6 @@ cdef class Relaxation:
         else:
             with gil:
                 self.opening = self.choose(np.asarray(self.gains))
-        for at in range(self.n_clients):
-            value += prices[at]
-            self.shortfall[at] = 1
         if self.outlier_weight:
             value -= self.drop_outliers(prices)
         for candidate in range(self.n_candidates):
@@ -175,32 +182,30 @@ cdef class Relaxation:
         the new subgradient. Return the bound, and the `pace` with which to go on.
         """
         cdef double[::1] trial = np.empty(self.n_clients)
-        cdef const double* shortfall = &self.shortfall[0]
-        cdef Py_ssize_t at, _step, n_failures = 0
-        cdef double best, value, length, share, old_old, old_new, new_new, work = 0
-        cdef bint is_cold = not np.any(direction)
+        cdef double* shortfall = &self.shortfall[0]
+        cdef Py_ssize_t at, _step, n_failures = 0, n = self.n_clients
+        cdef double best = np.sum(prices), value, share, old_old, old_new, new_new, work = 0
+        cdef double sums[2]
+        cdef bint is_cold = not np.any(direction), avx2 = runtime.USE_AVX2
         with nogil:
-            best = self.evaluate(&prices[0])
+            self.shortfall[:] = 1
+            best += self.evaluate(&prices[0])
             if is_cold:
                 direction[:] = self.shortfall
                 average[:] = self.opening
-            old_old = 0
-            for at in range(self.n_clients):
-                old_old += scale[at] * direction[at] * direction[at]
+            km_compare_directions(avx2, &direction[0], &direction[0], &scale[0], n, sums)
+            old_old = sums[0]
             for _step in range(n_steps):
-                work += self.costs.shape[0] + 8 * self.n_clients + 1000
+                work += self.costs.shape[0] + 4 * n + 1000
                 if best >= enough or old_old <= 0 or should_stop(&work, expired):
                     break
-                length = pace * (target - best) / old_old
-                for at in range(self.n_clients):
-                    value = prices[at] + length * scale[at] * direction[at]
-                    trial[at] = min(max(value, low[at]), high[at])
-                value = self.evaluate(&trial[0])
-
-                old_new = new_new = 0
-                for at in range(self.n_clients):
-                    old_new += scale[at] * direction[at] * shortfall[at]
-                    new_new += scale[at] * shortfall[at] * shortfall[at]
+                km_move_prices(
+                    avx2, &prices[0], &direction[0], &scale[0], &low[0], &high[0],
+                    pace * (target - best) / old_old, n, &trial[0], shortfall, sums,
+                )
+                value = sums[0] + self.evaluate(&trial[0])
+                km_compare_directions(avx2, &direction[0], shortfall, &scale[0], n, sums)
+                old_new, new_new = sums[0], sums[1]
                 if value > best:
                     best, n_failures = value, 0
                     prices[:] = trial
@@ -214,11 +219,11 @@ cdef class Relaxation:
                 # The mix of old and new that gives the shortest direction.
                 share = (old_old - old_new) / (old_old - 2 * old_new + new_new + 1e-300)
                 share = min(max(share, max_share / 10), max_share)
-                old_old = 0
-                for at in range(self.n_clients):
-                    direction[at] += share * (shortfall[at] - direction[at])
-                    if direction[at] < 0 or prices[at] < high[at]:
-                        old_old += scale[at] * direction[at] * direction[at]
+                km_mix_directions(
+                    avx2, &direction[0], shortfall, &scale[0], &prices[0], &high[0], share, n,
+                    sums,
+                )
+                old_old = sums[0]
                 for at in range(self.n_candidates):
                     average[at] += share * (self.opening[at] - average[at])
         return best, pace

@@ -90,7 +90,7 @@ def test_callable_is_called_a_linear_number_of_times():
         )
         return count[0]
 
-    assert calls(8000) < min(3.2 * calls(2500), 8000**2 / 20)
+    assert calls(8000) < min(3.2 * calls(2500), 8000**2 / 25)
 
 
 @pytest.mark.parametrize("metric", slow_after(1, ["euclidean", "cosine", "seuclidean"]))

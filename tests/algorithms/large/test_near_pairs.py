@@ -114,6 +114,19 @@ def test_the_bound_on_shortlists_also_improves_poor_centres(monkeypatch, k):
     assert 0.97 * full.inertia_ < found.lower_bound <= full.inertia_
 
 
+def test_lists_below_the_prices_give_the_bound_where_longer_ones_would_not_fit(monkeypatch):
+    full, problem = KMedian(15, random_state=0).fit(WIDE), problem_of(WIDE)
+    centers = np.arange(15)
+    third = np.sort(problem.source.block(None, centers))[:, 2]
+    n_pairs = np.count_nonzero(problem.source.block() < third[:, None])
+    monkeypatch.setattr(memory, "listed_pairs", lambda n_clients: n_pairs)
+    monkeypatch.delattr(one_pass_bound, "all_gains")
+    with imposed(shortlist=100):
+        rest = plan(problem, 15), 1e-4, np.random.default_rng(0), Control()
+    found = one_pass_bound.with_bound(problem, Cardinality(15), Solution(centers), *rest)
+    assert 0.99 * full.lower_bound_ < found.lower_bound <= full.inertia_
+
+
 @pytest.mark.parametrize("share", [1, 0.5])
 def test_outliers(share):
     X = np.vstack([WIDE, 50 * WIDE[:40]])

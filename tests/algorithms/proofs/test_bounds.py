@@ -271,3 +271,12 @@ def test_ties_are_pruned_at_any_whole_total(weight):
     X = (100 * np.arange(15)[:, None] + np.arange(2)).reshape(-1, 1)
     model = KMedianExact(15, metric="precomputed", max_time=20, random_state=0)
     assert model.fit(abs(X - X.T), sample_weight=np.full(30, weight)).is_optimal_
+
+
+def test_path_counts_every_row_and_its_weight():
+    rng = np.random.default_rng(0)
+    X, weights = rng.integers(0, 4, (400, 3)), rng.integers(0, 3, 400)  # with many copies
+    path = kmedian_path(X, [7, 2], sample_weight=weights, random_state=0)
+    for centers, cost in zip(path.medoid_indices, path.inertias, strict=True):
+        distances = np.linalg.norm(X[:, None] - X[centers], axis=2)
+        assert cost == pytest.approx(weights @ distances.min(axis=1), 1e-12)

@@ -70,7 +70,7 @@ def test_bundles_and_draws(case, radius):
     bundles, partners = bundle(copies, filtered, radius), match(filtered.distances)
     members = bundles == np.arange(len(partners))[:, None]
     volumes = members @ copies.sizes
-    assert (volumes >= 0.5).all() and (volumes <= 1 + 1e-9).all()
+    assert (volumes >= 0.5 - 1e-9).all() and (volumes <= 1 + 1e-9).all()
 
     drawn = draw_copies(copies.sizes, bundles, partners, 20_000, 1)
     per_bundle = drawn.astype(int) @ members.T

@@ -26,7 +26,6 @@ def lists(request, monkeypatch):
     """Send small inputs down the path that large ones take, too."""
     if request.param == "shortlists":
         monkeypatch.setattr(swap_search, "_FULL_LIST_PAIRS", 0)
-        monkeypatch.setattr(swap_search, "_LIST_OVERHEAD", 1e9)
         monkeypatch.setattr(swap_search, "_SHORTLIST_PAIRS", 2)
 
 

@@ -75,7 +75,6 @@ class LimitedAscent(Ascent):
             paid + rents * demands / weights + _FIRST_RISE * self.scale
         )
         self._first_scale, self._first_prices = self.scale, self._prices
-        self.pricing = price_all(problem, self.rule, self._prices, self._control)
         return problem.client_costs(centers)
 
     def _radii(self) -> NDArray:

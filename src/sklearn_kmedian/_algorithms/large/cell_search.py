@@ -88,10 +88,7 @@ class CellSearch:
             Goal(small, rule, max(self._tol, SUMMARY_TOLERANCE)),
             self._control.muted(),
         )
-        # A bound for the data needs prices that suit all candidates, hopeless ones too.
-        return GuidedSearch(
-            small, rule, start, goal, self._rng, control, may_narrow=False, head=head
-        )
+        return GuidedSearch(small, rule, start, goal, self._rng, control, head=head)
 
     def _refined(self, centers: NDArray) -> Service:
         problem, rule = self._problem, self._rule
@@ -124,5 +121,5 @@ class CellSearch:
         search = self._guided(gathered.problem, self._rule, now.centers, head)
         centers = search.run(self._n_rounds - 2, _STEPS).centers
         if search.ascent is not None:
-            self._keep_prices(gathered, search.ascent, search.ascent.alive)
+            self._keep_prices(gathered, search.ascent, np.arange(self._problem.n_candidates))
         return self._refined(centers)

@@ -100,9 +100,9 @@ class LargeSearch:
         search = GuidedSearch(small, rule, start, goal, rng, control)
         found = search.run(max_iter or rounds_under(rule))
         if (ascent := search.ascent) is not None:
-            alive, pricing = summary.candidates[ascent.alive], ascent.pricing
+            pricing = ascent.pricing
             self._charges = self._rule.shadow_prices(
-                self._problem.n_candidates, alive, pricing.values, pricing.opening
+                self._problem.n_candidates, summary.candidates, pricing.values, pricing.opening
             )
         return replace(found, centers=summary.candidates[found.centers])
 

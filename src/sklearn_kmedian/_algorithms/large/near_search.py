@@ -59,10 +59,10 @@ def search_near_pairs(
     return Solution(best.centers, best.cost, n_iter=max(n_iter, 1))
 
 
-def radii_of(problem: Problem, service: Service, rank: int = RANK) -> NDArray:
-    """Return each client's cost at its `rank`-th centre, within reason."""
+def radii_of(problem: Problem, service: Service) -> NDArray:
+    """Return each client's cost at its `RANK`-th centre, within reason."""
     ceilings = list_ceiling(problem, service.paid, service.cost)
-    return np.minimum(service.costs[:, rank - 1], ceilings)
+    return np.minimum(service.costs[:, RANK - 1], ceilings)
 
 
 def capped(problem: Problem, matrix: Any, radii: NDArray) -> Problem:
@@ -86,9 +86,7 @@ def search_lists(
         matrix = sparse.csc_array(lists.lists[::-1], (problem.n_clients, len(pool)))
         small = capped(listed, matrix, lists.radii)
         guided = search_briefly(small, rule, centers, rng, control)
-        values = np.full(len(pool), -np.inf)
-        if guided.ascent is not None:
-            values[guided.ascent.alive] = guided.ascent.pricing.values
+        values = np.zeros(len(pool)) if guided.ascent is None else guided.ascent.pricing.values
         return pool[guided.centers], pool[np.argsort(-values, kind="stable")]
     # A client that loses both its listed centres is taken to find another at its radius. A
     # higher guess holds back swaps that do save.

@@ -4,10 +4,11 @@ With many centres, the pass lists every pair within the clients' radii. If each 
 charged only its client's radius, no solution gets dearer and the problem is sparse. So the
 Lagrangian bound of that problem holds for the true one.
 
-With few centres those lists would be too long. The guided search then runs on a shortlist, and
-the pass finds what every candidate would gain if its prices were a little higher. It runs
-again, below those caps, on the candidates that gain most. The others' gains at the caps are
-ceilings, so few of them need to be read again.
+With fewer centres those lists would be too long. The guided search then runs on a shortlist,
+and caps are set a little above its prices. If the pairs below the caps fit in memory, they are
+listed as before. If not, the pass finds what every candidate would gain at the caps. The search
+runs again, below the caps, on those that gain most. The others' gains are ceilings, so few of
+them need to be read again.
 """
 
 from contextlib import suppress
@@ -18,7 +19,7 @@ from numpy.typing import NDArray
 
 from ..._costs import memory
 from ..._costs.near_pairs import all_gains, all_near_pairs
-from ..._costs.sketch import Sketch
+from ..._costs.sketch import Sketch, capacity_for
 from ..._problem.control import Control, OutOfTime
 from ..._problem.duals import Goal, objective, price_crowd
 from ..._problem.problem import Problem, Solution
@@ -30,12 +31,13 @@ from .near_search import capped, radii_of, search_lists
 from .plan import Plan
 from .rounds import RANK, Service
 from .screening import screen
-from .small_search import BOUND_ROUNDS
+from .small_search import BOUND_ROUNDS, rounds_under
 from .summary import restricted
 
-#: The caps lie this share of the ascent's scale above the prices. With more, the ceilings of
-#: too many candidates are above the gains of the centres.
-_ROOM = 0.1
+#: The caps lie a share of the ascent's scale above the prices. Higher ones give a better bound,
+#: and the first whose lists fit is taken. Without lists it is the last: with more, the ceilings
+#: of too many candidates are above the gains of the centres.
+_ROOMS = (0.5, 0.25, 0.1)
 
 
 def with_bound(
@@ -52,7 +54,7 @@ def with_bound(
         control.check()
         service = Service.by(problem, rule, best.centers, RANK)
         best = replace(best, cost=service.cost)
-        if (listed := _complete_lists(problem, service, control)) is None:
+        if (listed := _complete_lists(problem, [radii_of(problem, service)], control)) is None:
             centers, bound = _on_shortlists(problem, rule, service, chosen, tol, rng, control)
         else:
             centers, bound = _on_lists(problem, listed, rule, best.centers, tol, rng, control)
@@ -62,14 +64,15 @@ def with_bound(
     return best
 
 
-def _complete_lists(problem: Problem, service: Service, control: Control) -> Problem | None:
-    """Return the sparse problem with the longest radii whose pairs fit in memory, if any do."""
+def _complete_lists(
+    problem: Problem, choices: list[NDArray], control: Control
+) -> Problem | None:
+    """Return the sparse problem for the first radii whose pairs fit in memory, if any do."""
     most = memory.listed_pairs(problem.n_clients)
-    for rank in (RANK, 2):
-        radii = radii_of(problem, service, rank)
+    for radii in choices:
         n_pairs = pair_density(problem, radii) * problem.n_clients * problem.n_candidates
-        # That is a rough estimate, and the longer lists are not worth a risk.
-        if n_pairs * (rank - 1) < most:
+        if 1.25 * n_pairs < most:  # that is an estimate, and an overflow would waste the pass
+            problem.source.forget()
             matrix = all_near_pairs(problem.source, radii, most, control)
             return None if matrix is None else capped(problem, matrix, radii)
     return None
@@ -88,8 +91,14 @@ def _on_lists(
     lists = listed.source.stored_lists()
     assert lists is not None
     centers = search_lists(problem, rule, lists, start, rng, control)[0]
+    return centers, _bound_on(listed, rule, centers, tol, control)
+
+
+def _bound_on(
+    listed: Problem, rule: Rule, centers: NDArray, tol: float, control: Control
+) -> float:
     goal, target = Goal(listed, rule, tol, rounds_up=False), objective(listed, rule, centers)
-    return centers, climb_until_stalled(listed, rule, centers, target, goal, control).bound
+    return climb_until_stalled(listed, rule, centers, target, goal, control).bound
 
 
 def _on_shortlists(
@@ -102,7 +111,9 @@ def _on_shortlists(
     control: Control,
 ) -> tuple[NDArray, float]:
     """Do the same on a shortlist, and again on those that the pass shows to gain most."""
-    m, size = problem.n_candidates, 2 * chosen.shortlist
+    # A climb reads its shortlist in every round, which is slow unless all the codes are kept.
+    room = max(capacity_for(problem.n_clients, memory.cache_bytes()), 4 * len(now.centers))
+    m, size = problem.n_candidates, min(2 * chosen.shortlist, room - 2 * len(now.centers))
     charges, average, centers = rule.opening_costs(m), np.zeros(m), now.centers
 
     def climb(
@@ -113,10 +124,8 @@ def _on_shortlists(
         small, own = replace(small, is_least_zero=True).sketched(control), rule.subset(pool)
         head = None if prices is None else Head(prices, average[pool], caps)
         start, goal = np.searchsorted(pool, centers), Goal(small, own, tol, rounds_up=False)
-        search = GuidedSearch(
-            small, own, start, goal, rng, control.muted(), may_narrow=False, head=head
-        )
-        start = search.run(BOUND_ROUNDS).centers
+        search = GuidedSearch(small, own, start, goal, rng, control.muted(), head=head)
+        start = search.run(rounds_under(rule) if head is None else BOUND_ROUNDS).centers
         ascent = search.ascent or Ascent(small, own, start, control, head)
         centers, average[pool] = pool[start], ascent.average
         return ascent
@@ -125,11 +134,18 @@ def _on_shortlists(
     ascent = climb(
         screen(problem, now, charges, replace(chosen, shortlist=size), rng, control, groups)
     )
-    prices, caps = ascent.best_prices, ascent.best_prices + _ROOM * ascent.scale
+    prices = ascent.best_prices
+    choices = [prices + share * ascent.scale for share in _ROOMS]
     del ascent  # with its sketch
+    if (listed := _complete_lists(problem, choices, control)) is not None:
+        return centers, _bound_on(listed, rule, centers, tol, control)
+    caps = choices[-1]
     gains = all_gains(problem.source, problem.weights, caps, control)
-    pool = np.union1d(np.argsort(charges - gains)[: 2 * size], np.flatnonzero(average))
-    ascent = climb(pool := np.union1d(pool, centers), prices, caps)
+    is_needed = average > 0
+    is_needed[centers] = True
+    ranked = np.argsort(np.where(is_needed, -np.inf, charges - gains))
+    pool = np.sort(ranked[: max(min(3 * size, room), is_needed.sum())])
+    ascent = climb(pool, prices, caps)
     prices = np.minimum(ascent.best_prices, caps)
     gains[pool] = ascent.problem.source.gains(problem.weights, prices, control=control)
     del ascent

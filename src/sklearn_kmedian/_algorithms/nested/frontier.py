@@ -86,7 +86,7 @@ def trace_frontier(
         for k in waiting:
             start = warm_start(problem, solutions, k, rng)
             start = cover_nearby(problem, Cardinality(k), start, rng, Control(), start)
-            search = GuidedSearch(problem, Cardinality(k), start, goal, rng, Control(), False)
+            search = GuidedSearch(problem, Cardinality(k), start, goal, rng, Control())
             solutions[k] = search.run(None if tight else 4 if k <= 30 else 2)
             if search.ascent is not None:
                 curve = bounds_for_all_k(problem, search.ascent.pricing.prices, size)

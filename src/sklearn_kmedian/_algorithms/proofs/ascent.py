@@ -14,27 +14,31 @@ from ..._problem.control import Control
 from ..._problem.duals import Goal, price_all, price_crowd, settled
 from ..._problem.problem import Problem
 from ..._problem.rules import FixedNumber, Rule
+from ..search.swap_search import pair_density
 from .core import list_core
 
-N_STEPS = 60  # in a round
-_GAP_OVER_ERROR = 2  # the sketch serves while the gap is so many times its error
-_AIM_BEYOND = 0.05  # of the gap, since the core's bound runs ahead of the true one
+#: The steps in a round. More spread its passes over more progress, but run further into the
+#: holes of the core.
+N_STEPS = 60
+#: The sketch serves while the gap is so many times its error. Exact costs are slower to read.
+_GAP_OVER_ERROR = 2
 
-# The pace scales a step, and the share is the most that one step counts in the averages.
-# Both shrink as the peak nears, and start again after a branching has moved it.
+# The pace scales a step, and the share is the most that one step counts in the averages. Large
+# values move fast and small ones settle, so both shrink as the peak nears. They start again
+# after a branching has moved it.
 _FIRST_PACE, _LEAST_PACE = 0.1, 0.01
 _FIRST_SHARE, _LEAST_SHARE, _SHARE_DECAY = 0.5, 0.03, 0.75
-_PACE_AFTER_CHANGE = _SHARE_AFTER_CHANGE = 0.3
+_AFTER_CHANGE = 0.3
+#: In a round a price may rise by a share of its scale, which halves from 1 down to this. More
+#: room makes the lists longer, and less takes more rounds.
+_LEAST_TRUST = 0.1
 
 #: The core has holes if the candidates outside it take this share of its own gap.
 _HOLE_SHARE = 0.5
-#: One hole can count k times over, so prices then get less room to rise, by this factor.
-_TRUST_FACTOR, _LEAST_TRUST = 1.5, 0.05
-_TRUST_AFTER_HEAD = 0.3  # such prices are near their peak
 
-#: The climb has stalled when two rounds close less than this share of the gap.
-_STALL_SHARE = 0.05
-_ROUNDS_BEFORE_STALL = 5  # the first rounds go into finding the core
+#: A search has stalled when two rounds close less than this share of the gap, or of the bound.
+#: The first matters where the gap is wide, and the second where it is narrow.
+_STALL_SHARE, _STALL_PROGRESS = 0.05, 1e-4
 
 
 @dataclass(frozen=True)
@@ -70,24 +74,26 @@ class Ascent:
         self._low = problem.least_costs
         self.average = np.zeros(problem.n_candidates)
         self.average[centers] = 1
+        sketched = problem.sketched(control)
         first = self._start_prices(centers)
         self._caps = np.inf if head is None or head.caps is None else head.caps
         self._price = price_all if head is None else price_crowd
         if head is not None:
             self._prices, self.average = np.maximum(head.prices, self._low), head.average
-            self.pricing = price_crowd(problem, rule, self._prices, control)
+        self.pricing = self._price(sketched, rule, self._prices, control)
         #: No solution that uses only the candidates left costs less.
         self.bound = self.pricing.bound
-        self.best_prices = self.pricing.prices if head is None else self._prices
+        self.best_prices = self._prices
         self._direction = np.zeros(problem.n_clients)
         self._pace, self._max_share = _FIRST_PACE, _FIRST_SHARE
         self._in_core = np.zeros(problem.n_candidates, bool)
-        self._had_holes = False
-        self._trust = self._most_trust = 1.0 if head is None else _TRUST_AFTER_HEAD
-        sketched = problem.sketched(control)
+        self._has_holes, self._density = False, 0.0
+        self._trust = 1.0 if head is None else _AFTER_CHANGE
+        self._last_rise = np.zeros(problem.n_clients)
         self._sketch_error = 0.0
         if sketched is not problem:
-            self._sketch_error = problem.total(first) - sketched.cost(centers)
+            # Gains on a sketch are summed in float32, which adds to the error of its costs.
+            self._sketch_error = (1 + 1e-5) * problem.total(first) - sketched.cost(centers)
 
     def _start_prices(self, centers: NDArray) -> NDArray:
         """Set the prices a little above what the clients pay, and return what they pay."""
@@ -95,47 +101,71 @@ class Ascent:
         places, costs = problem.source.nearest(np.sort(centers), 2)
         labels = places[:, 0]
         first, second = np.minimum(costs, problem.outlier_threshold(costs[:, 0])).T.copy()
-        self.pricing = price_all(problem, self.rule, first, self._control)
         # A centre is worth about what one more would save, and its clients share that.
+        weights, sketch = problem.weights, problem.source.sketch(self._control)
         opening_costs = self.rule.opening_costs(problem.n_candidates)
-        best_gain = (self.pricing.values + opening_costs).max()
+        best_gain = sketch.gains(weights, first, control=self._control).max()
         worth = max(best_gain, opening_costs[centers].mean())
-        self.scale = worth / np.bincount(labels, problem.weights)[labels]
-        self._prices = first + np.minimum(self.scale, second - first)
+        # Each gives in proportion to what it would lose with its centre. In many dimensions
+        # that is far more for the client at the centre than for any other.
+        slack = np.minimum(second - first, worth / weights)
+        losses = np.bincount(labels, weights * slack)[labels]
+        shares = slack * (worth / np.where(losses > 0, losses, np.inf))
+        self.scale = (shares + worth / np.bincount(labels, weights)[labels]) / 2
+        self._prices = first + np.minimum(shares, slack)
         self._first_scale, self._first_prices = self.scale, self._prices
         return first
 
-    def accurate_enough(self, problem: Problem, target: float) -> Problem:
-        """Return `problem`, or its sketch while the gap to `target` dwarfs the error."""
-        is_wide = target - self.bound > _GAP_OVER_ERROR * self._sketch_error
+    def accurate_enough(self, problem: Problem, target: float, hoped: float = 0) -> Problem:
+        """Return `problem`, or its sketch while the gap to `target` dwarfs the error.
+
+        The bound may be about to rise to `hoped`.
+        """
+        is_wide = target - max(self.bound, hoped) > _GAP_OVER_ERROR * self._sketch_error
         return problem.sketched(self._control) if is_wide else problem
 
     def climb(self, target: float, enough: float, n_steps: int = N_STEPS) -> None:
         """Climb for one round toward `target`, a known cost, or until `enough`."""
-        lists = self._list_core(target)
+        lists = self._list_core(self.accurate_enough(self.problem, enough))
         on_core = self._climb_on(lists, target, enough, n_steps)
-        self.pricing = self._price(self.problem, self.rule, self._prices, self._control)
+        problem = self.accurate_enough(self.problem, enough, on_core)
+        self.pricing = self._price(problem, self.rule, self._prices, self._control)
         if self.pricing.bound > self.bound:
             self.bound, self.best_prices = self.pricing.bound, self._prices
-        self._adjust_trust(on_core, target)
+        self._has_holes = on_core - self.pricing.bound > _HOLE_SHARE * abs(target - on_core)
+        if len(lists.candidates) < self.problem.n_candidates:  # else the lists are short enough
+            self._trust = max(self._trust / 2, _LEAST_TRUST)
+
+    def sharpen(self, target: float) -> None:
+        """Price the best prices on the true costs, if the sketch's error shows in the gap."""
+        if self._sketch_error > _STALL_SHARE * (target - self.bound):
+            self.pricing = self._price(self.problem, self.rule, self.best_prices, self._control)
+            self.bound = max(self.bound, self.pricing.bound)
 
     def _radii(self) -> NDArray:
-        """Return how far the next round's lists reach."""
-        return np.minimum(self._prices + self._trust * self.scale, self._caps)
+        """Return how far the next round's lists reach. A price that keeps rising gets room."""
+        room = np.maximum(self._trust * self.scale, 2 * self._last_rise)
+        return np.minimum(self._prices + room, self._caps)
 
     def _ceilings(self, lists: Neighbors) -> NDArray:
         """Return how high the prices may go on these lists."""
         return lists.radii
 
-    def _list_core(self, target: float) -> Neighbors:
-        problem, old = (
-            self.accurate_enough(self.problem, target),
-            np.flatnonzero(self._in_core),
+    def _list_core(self, problem: Problem) -> Neighbors:
+        radii, old = self._radii(), np.flatnonzero(self._in_core)
+        density = self._density or pair_density(problem, radii)
+        lists = list_core(
+            problem,
+            radii,
+            density,
+            self.pricing,
+            self.average,
+            old,
+            self._has_holes,
+            self._control,
         )
-        radii = self._radii()
-        return list_core(
-            problem, radii, self.pricing, self.average, old, self._had_holes, self._control
-        )
+        self._density = lists.n_pairs / len(lists.candidates) / problem.n_clients
+        return lists
 
     def _climb_on(self, lists: Neighbors, target: float, enough: float, n_steps: int) -> float:
         """Move the prices and the average; return the bound that holds for the core."""
@@ -151,13 +181,13 @@ class Ascent:
             self._pace,
             self._max_share,
             target,
-            enough + _AIM_BEYOND * (target - enough),
+            enough,
             n_steps,
             self._control.expired,
         )
         self._pace = max(pace, _LEAST_PACE)
         self._max_share = max(_SHARE_DECAY * self._max_share, _LEAST_SHARE)
-        self._prices = prices / weights
+        self._prices, self._last_rise = prices / weights, prices / weights - self._prices
         # A client with few sites in reach may need a price far above its costs.
         self.scale = np.maximum(self._first_scale, self._prices - self._first_prices)
         self._in_core, self.average = (
@@ -181,13 +211,6 @@ class Ascent:
         weights, outlier_weight = self.problem.weights, self.problem.outlier_weight
         return Relaxation(lists.lists, weights, costs, fixed, choose, outlier_weight)
 
-    def _adjust_trust(self, on_core: float, target: float) -> None:
-        if on_core - self.pricing.bound > _HOLE_SHARE * abs(target - on_core):
-            self._had_holes = True  # the core must then grow, not just change
-            self._trust = max(self._trust / _TRUST_FACTOR, _LEAST_TRUST)
-        else:
-            self._trust = min(self._trust * _TRUST_FACTOR, self._most_trust)
-
     def settled(self, level: float) -> tuple[NDArray, NDArray]:
         return settled(self.pricing, self.rule, self.problem.fixed, level)
 
@@ -206,7 +229,8 @@ class Ascent:
 
     def quicken(self) -> None:
         """Take long steps again, after a change that moved the peak."""
-        self._pace, self._max_share = (max(self._pace, _PACE_AFTER_CHANGE), _SHARE_AFTER_CHANGE)
+        self._pace, self._max_share = max(self._pace, _AFTER_CHANGE), _AFTER_CHANGE
+        self._trust = max(self._trust, _AFTER_CHANGE)
 
 
 def climb_until_stalled(
@@ -230,10 +254,17 @@ def climb_until_stalled(
     return ascent
 
 
-def has_stalled(gaps: list[float], ascent: Ascent) -> bool:
-    if len(gaps) < _ROUNDS_BEFORE_STALL:
+def has_stalled(gaps: list[float], ascent: Ascent, is_steady: bool = False) -> bool:
+    """Return whether the last two rounds closed too little of the gap.
+
+    If progress `is_steady`, it shrinks by about the same factor in each round. It is then
+    enough that the next round would close too little.
+    """
+    if len(gaps) < 3:
         return False
-    little = _STALL_SHARE * gaps[-1]
+    little = max(_STALL_SHARE * gaps[-1], _STALL_PROGRESS * ascent.bound)
     # While the true bound lags the best one, the core is still missing candidates.
     is_lagging = ascent.bound - ascent.pricing.bound > little
-    return gaps[-3] - gaps[-1] < little and not is_lagging
+    earlier, last = gaps[-3] - gaps[-2], gaps[-2] - gaps[-1]
+    is_fading = is_steady and last * last < _STALL_SHARE * gaps[-1] * earlier
+    return (earlier + last < little or is_fading) and not is_lagging

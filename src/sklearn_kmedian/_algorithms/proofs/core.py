@@ -11,13 +11,18 @@ from ..._costs.source import evenly_spaced
 from ..._problem.control import Control
 from ..._problem.duals import Pricing
 from ..._problem.problem import Problem
-from ..search.swap_search import pair_density
 
-_CORE_PAIRS = 40  # per client; a step of the climb reads them all
-_IN_USE = 0.01  # an average opening above this keeps a candidate in the core
-#: A newcomer looks good enough if it beats this share of the candidates in use.
+#: The pairs for each client that a step of the climb reads. A larger core has fewer holes, and
+#: so takes fewer rounds, but slower ones.
+_CORE_PAIRS = 40
+#: An average opening above this keeps a candidate in the core, however many pairs that makes.
+_IN_USE = 0.01
+#: A newcomer looks good enough if it beats this share of the candidates in use. A lower share
+#: spreads the newcomers over more holes, but takes in weaker ones.
 _GOOD_ENOUGH = 0.25
-_RUNS_PER_PLACE = 3  # in the core
+#: Where near twins abound, so many candidates compete for each place in the core. With more,
+#: the twins crowd into one hole.
+_RUNS_PER_PLACE = 3
 
 
 @dataclass(frozen=True)
@@ -33,20 +38,22 @@ class _Merits:
 def list_core(
     problem: Problem,
     radii: NDArray,
+    density: float,
     pricing: Pricing,
     average: NDArray,
     old: NDArray,
     must_grow: bool,
     control: Control,
 ) -> Neighbors:
-    """Choose a core that follows the `old` one, and list its pairs within the radii."""
+    """Choose a core that follows the `old` one, and list its pairs within the radii.
+
+    `density` is about the share of its pairs that will be listed.
+    """
     values = pricing.values
     is_needed = (average > _IN_USE) | (pricing.opening > 0)
     is_needed[problem.fixed] = is_needed[np.argmax(values)] = True
     merits = _Merits(values, is_needed, old[np.argsort(-values[old])])
-    size = problem.n_candidates
-    if size > _CORE_PAIRS:
-        size = int(_CORE_PAIRS / pair_density(problem, radii))
+    size = int(_CORE_PAIRS / density)
     # Neighbours would all fill the same hole.
     if problem.source.prunes and (run := len(values) // (_RUNS_PER_PLACE * size)) > 1:
         merits = replace(merits, is_eligible=_best_of_each_run(values, run))
@@ -81,8 +88,9 @@ def _choose(merits: _Merits, size: int, n_kept: int) -> NDArray:
 
 def _newcomers(merits: _Merits, outside: NDArray, room: int) -> NDArray:
     values, half = merits.values[outside], room // 2
-    ranked = outside[np.argsort(-values, kind="stable")]
-    level = np.quantile(merits.values[merits.is_needed], _GOOD_ENOUGH)
+    ranked = outside[np.argsort(-values)]
+    in_use = np.sort(merits.values[merits.is_needed])
+    level = in_use[int(_GOOD_ENOUGH * len(in_use))]
     n_good = max(room, int(np.count_nonzero(values > level)))
     # The very best crowd into one hole, so half the room goes to the others.
     return np.append(ranked[:half], _evenly(ranked[half:n_good], half))

@@ -41,7 +41,7 @@ def solve_exactly(
         return start
     tree = _PlainTree(problem, rule, start, goal, control, search)
     with suppress(OutOfTime):
-        tree.search(ascent, max_nodes)
+        tree.search(ascent.narrowed(*ascent.settled(goal.enough(start.cost))), max_nodes)
     return Solution(tree.centers, tree.cost, max(tree.bound, start.lower_bound))
 
 

@@ -23,26 +23,26 @@ from ..search.swaps_on_lists import cost_ceiling, list_ceiling
 from .ascent import N_STEPS, Ascent, Head, has_stalled
 from .restarts import Restarts
 
+#: Few searches need so many rounds, but none may creep on for ever.
 _DEFAULT_ROUNDS = 20
 #: Rounds of swaps before the ascent, which needs only a fair start, and after it.
 _FIRST_SWAP_ROUNDS, _LAST_SWAP_ROUNDS = 2, 300
-#: Reading scattered columns pays only once this share of them is ruled out.
-_NARROWING_SHARE = 2 / 3
 
-# While the bound is below this share of the cost, the optimum may look quite unlike the
-# best so far. There are then more restarts, on lists that reach more centres.
-_WIDE_GAP = 0.998
-_FEW_STARTS, _MANY_STARTS = 4, 12
-_LEAST_RANK, _MOST_RANK = 4, 12
-_RANK_TIMES_CENTERS = 200  # few centres move far, and so need the deepest lists
-# On long lists, restarts that keep failing are cut back.
-_MANY_PAIRS, _PATIENCE, _CUT_STARTS = 300_000, 2, 3
+#: From here on, solutions differ in separate regions, and mixing gains from more restarts.
+_MANY_CENTERS = 30
+#: The batches of restarts in a round at most. More find better centres, ever more seldom.
+_MOST_BATCHES = 3
+#: Batches that read so many pairs in all take as long as the rest of a round, however small.
+_QUICK_PAIRS = 50_000
+#: The restarts' lists reach each client's centre of this rank. Deeper ones let a centre move
+#: further, which few centres need, but make every swap slower.
+_RANK_AMONG_FEW, _RANK_AMONG_MANY = 6, 4
+#: Restarts choose among those that the average opens this far, and the next most valuable up to
+#: so many for each centre and some more. A larger pool is slower, and a smaller misses optima.
+_LIKELY_OPENING, _POOL_PER_CENTER, _POOL_EXTRA = 0.02, 4, 20
 
-# Restarts choose among those that the average opens this far, and the next most valuable.
-_LIKELY_OPENING = 0.02
-_POOL_PER_CENTER, _POOL_EXTRA = 6, 20
-
-# Walks among the covers join in once the bound stays below this share of the cost.
+#: Walks among the covers join in if the bound is below this share of the cost after so many
+#: rounds. They are slow, and help only where forbidden pairs trap the swaps.
 _WALK_GAP, _ROUNDS_BEFORE_WALKS = 0.995, 3
 
 
@@ -60,17 +60,16 @@ class GuidedSearch:
         goal: Goal,
         rng: np.random.Generator,
         control: Control,
-        may_narrow: bool = True,
         head: Head | None = None,
     ) -> None:
-        self._may_narrow, self._head = may_narrow, head
+        self._head = head
         self._problem, self._rule, self._goal = problem, rule, goal
         self._rng, self._control = rng, control
         self.centers = np.sort(start)
         self.ascent: Ascent | None = None
         self._covers: CheapCovers | None = None
         self._cost_at_listing = np.inf
-        self.n_iter = self._n_fruitless = 0
+        self.n_iter = 0
         self._needs_swaps = self._has_no_choice = False
         self._counts_centers = isinstance(rule, Cardinality)
         if isinstance(rule, Cardinality):
@@ -85,14 +84,18 @@ class GuidedSearch:
         if self._has_no_choice:
             return self.cost
         bound = -np.inf if self.ascent is None else self.ascent.bound
-        if self.ascent is not None and self.ascent.problem is not self._problem:
-            # Candidates were ruled out only for solutions that could beat this one.
-            bound = min(bound, self._goal.enough(self.cost, tol=0))
         return min(self._goal.tightened(bound), self.cost)
 
     @property
     def is_done(self) -> bool:
         return self.bound >= self._goal.enough(self.cost)
+
+    @property
+    def _is_steady(self) -> bool:
+        """Whether early restarts mostly find the best centres, so that only the bound moves."""
+        problem = self._problem
+        is_plain = self._counts_centers and not problem.outlier_weight
+        return is_plain and problem.penalties is None and len(self.centers) < _MANY_CENTERS
 
     def run(self, max_iter: float | None, n_steps: int = N_STEPS) -> Solution:
         """Run `max_iter` rounds, or with None until the gap stops closing."""
@@ -100,17 +103,18 @@ class GuidedSearch:
         with suppress(OutOfTime):
             while not self.is_done and self.n_iter < (max_iter or _DEFAULT_ROUNDS):
                 self.n_iter += 1
-                ascent = self.ascent = self._climb(n_steps)
+                ascent = self._climb(n_steps)
                 if self._has_useful_average():
                     self._search_from_average(ascent)
-                    ascent = self.ascent = self._without_hopeless(ascent)
                     self._walk_covers()
                 self._control.report(self.cost, self.bound)
                 gaps.append(self.cost - ascent.bound)
-                if max_iter is None and has_stalled(gaps, ascent):
+                if max_iter is None and has_stalled(gaps, ascent, self._is_steady):
                     break
             if self._needs_swaps and self.bound < self._goal.enough(self.cost, tol=0):
                 self._swap(_LAST_SWAP_ROUNDS)
+            if self.ascent is not None and not self.is_done:
+                self.ascent.sharpen(self.cost)
         return Solution(self.centers, self.cost, self.bound, max(self.n_iter, 1))
 
     def _swap(self, max_iter: int) -> None:
@@ -140,13 +144,6 @@ class GuidedSearch:
         # After one round the average is too rough to improve on a swapped solution.
         return not self.is_done and (self.n_iter > 1 or not self._counts_centers)
 
-    def _without_hopeless(self, ascent: Ascent) -> Ascent:
-        """Drop the candidates that are in no better solution, once that pays."""
-        is_closed, is_open = ascent.settled(self._goal.enough(self.cost, tol=0))
-        if self._may_narrow and is_closed.mean() > _NARROWING_SHARE:
-            return ascent.narrowed(is_closed, is_open)
-        return ascent
-
     def restart(self, centers: NDArray, ascent: Ascent, opening: NDArray) -> NDArray:
         """Return the best of `centers`, its own, and searches from another `opening`."""
         self._offer(centers)
@@ -156,17 +153,23 @@ class GuidedSearch:
         return self.centers
 
     def _search_from_average(self, ascent: Ascent) -> None:
-        n_starts, rank = self._restart_sizes()
+        has_many = len(self.centers) >= _MANY_CENTERS
+        rank = _RANK_AMONG_MANY if has_many else _RANK_AMONG_FEW
         lists, second = self._list_pool(ascent, rank)
         if lists is None:
             return
-        if self._n_fruitless >= _PATIENCE and lists.n_pairs > _MANY_PAIRS:
-            n_starts = _CUT_STARTS
+        # After swaps over all candidates, early averages are too rough to repay many starts.
+        n_batches = self.n_iter if self._counts_centers else _MOST_BATCHES
+        if self._head is not None:  # its centres are good already
+            n_batches = 1
+        elif self._is_steady:
+            n_batches = _QUICK_PAIRS // max(lists.n_pairs, 1)
         average = np.zeros(self._problem.n_candidates)
         average[ascent.alive] = ascent.average
         restarts = Restarts(self._problem, self._rule, lists, second, self._rng, self._control)
-        has_saved = self._offer(restarts.run(self.centers, average, n_starts))
-        self._n_fruitless = 0 if has_saved else self._n_fruitless + 1
+        self._offer(
+            restarts.run(self.centers, average, min(n_batches, _MOST_BATCHES), has_many)
+        )
 
     def _walk_covers(self) -> None:
         """Look for cheap covers, where the restarts leave a gap."""
@@ -179,13 +182,6 @@ class GuidedSearch:
             )
         if self._covers is not None:
             self._offer(self._covers.walk(self._control))
-
-    def _restart_sizes(self) -> tuple[int, int]:
-        """Return the number of starts, and to which nearest centre the lists reach."""
-        if self.bound >= _WIDE_GAP * self.cost or self._head is not None:
-            return _FEW_STARTS, _LEAST_RANK
-        rank = _RANK_TIMES_CENTERS // len(self.centers)
-        return _MANY_STARTS, min(max(rank, _LEAST_RANK), _MOST_RANK)
 
     def _list_pool(self, ascent: Ascent, rank: int) -> tuple[Neighbors | None, NDArray]:
         """List the pool as far as each client's `rank`-th centre, or as memory allows.
@@ -209,13 +205,12 @@ class GuidedSearch:
         size = max(int(is_likely.sum()), _POOL_PER_CENTER * len(self.centers) + _POOL_EXTRA)
         return np.union1d(ascent.alive[np.argsort(keys)[:size]], self.centers)
 
-    def _offer(self, centers: NDArray) -> bool:
-        """Adopt allowed centres that cost no more; return whether they cost less."""
+    def _offer(self, centers: NDArray) -> None:
+        """Adopt allowed centres that cost no more."""
         is_new = len(centers) and not np.array_equal(centers, self.centers)
         if not is_new or not self._rule.allows(centers):
-            return False
-        cost, before = objective(self._problem, self._rule, centers), self.cost
-        if cost <= before:
+            return
+        cost = objective(self._problem, self._rule, centers)
+        if cost <= self.cost:
             self.centers, self.cost = centers, cost
             self._needs_swaps = self._counts_centers and self._head is None
-        return cost < before

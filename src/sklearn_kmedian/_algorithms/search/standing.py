@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._costs.source import Source
-from ..._kernels.labels import by_label
 from ..._problem.control import Control
 from ..._problem.problem import Problem
 from .swaps_on_lists import cost_ceiling
@@ -31,7 +30,9 @@ class Standing:
         second = np.minimum(costs[:, 1], cost_ceiling(problem, first, problem.total(first)))
         # With outliers, prices on capped costs can overstate a saving, but miss none.
         first, second = np.minimum([first, second], problem.outlier_threshold(first))
-        return cls(places[:, 0].copy(), first, second, centers, np.isin(centers, problem.fixed))
+        is_fixed = np.zeros(len(centers), bool)
+        is_fixed[np.searchsorted(centers, problem.fixed)] = True
+        return cls(places[:, 0].copy(), first, second, centers, is_fixed)
 
     def best_swaps(
         self, source: Source, weights: NDArray, control: Control
@@ -42,14 +43,3 @@ class Standing:
         )
         losses[self.is_fixed] = np.inf
         return source.best_swaps(weights, self.labels, self.first, self.second, losses, control)
-
-
-def by_promise(changes: NDArray, leaving: NDArray, k: int) -> NDArray:
-    """Order swaps from the best, but let the best few for every centre come early."""
-    order = np.argsort(changes)
-    by_center = by_label(leaving[order], k)
-    grouped = leaving[order][by_center]
-    overall = np.arange(len(order))
-    turn = np.empty_like(overall)
-    turn[by_center] = k * (overall - np.searchsorted(grouped, grouped))
-    return order[np.argsort(np.minimum(turn, overall), kind="stable")]

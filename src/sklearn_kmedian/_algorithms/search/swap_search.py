@@ -5,8 +5,8 @@ So a round lists the pairs within each client's third centre, and swaps on those
 Where the lists of all candidates would be too long, it takes a shortlist, and one
 pass over the costs then prices every candidate to choose the next.
 
-Where the costs have a sketch, that pass reads the sketch, and so do the swaps among the
-best candidates. What the sketch can neither achieve nor rule out is tried on true costs.
+Where the costs have a sketch, that pass reads the sketch, and so do the swaps, unless the
+lists are very short. What the sketch can neither achieve nor rule out is tried on true costs.
 """
 
 from contextlib import suppress
@@ -22,26 +22,22 @@ from ..._kernels.swaps import SwapSearch
 from ..._problem.control import Control, OutOfTime
 from ..._problem.problem import Problem, Solution
 from ..._problem.rules import Cardinality
-from .standing import Standing, by_promise
-from .swaps_on_codes import swap_eagerly
+from .standing import Standing
+from .swaps_on_codes import SWEPT_PER_CENTER, swap_eagerly
 from .swaps_on_lists import cost_ceiling, list_ceiling, search_on
 
-# Sizes of lists, in pairs per client.
-_SHORTLIST_PAIRS = 48  # short, since a pass that prices everyone chooses the next list
-_FULL_LIST_PAIRS = 128  # up to here, listing every candidate beats such passes
-_SKETCH_LIST_PAIRS = 100  # the same where passes read a sketch, and so are quicker
-_LIST_OVERHEAD = 24  # a listed pair costs so many times one that is only read
-_ALLOWANCE_SHARE = 0.8  # the length of the lists is an estimate, so it gets a margin
+#: The length of a shortlist, in pairs per client. A longer one saves passes over all pairs, but
+#: takes longer to make and to search.
+_SHORTLIST_PAIRS = 48
+#: Up to this length, listing every candidate is quicker than those passes.
+_FULL_LIST_PAIRS = 128
+#: Where the sketch is not kept whole, a round swaps among this share of the candidates. More
+#: take longer to encode, and fewer leave more rounds, each of which encodes the rest again.
+_POOL_SHARE = 1 / 8
 
-# On a sketch, a round swaps among this share of the candidates, within so many pairs per
-# client, but with at least so many for each centre.
-_POOL_SHARE, _POOL_PAIRS, _POOL_PER_CENTER = 1 / 8, 128, 8
-
-_NEAR_MISS_DIVISOR = 6  # most swaps come from the sixth of the candidates that came closest
 _NOISE = 1e-14  # a smaller share of the cost is lost in the rounding of its sum
 #: Once the cost has fallen to this share, the old radii would hide savings in rounding.
 _STALE_RADII = 1e-3
-_SLOW_PAIR_WORK = 4  # from here on, even short lists are found quicker on the sketch
 
 
 def swap_search(
@@ -66,20 +62,15 @@ def swap_among(
     tol: float = 0.0,
 ) -> Solution:
     """Swap on a sketch, if there is one, with just the `ranked` candidates in view."""
-    pool = np.union1d(ranked, centers)
+    is_in_pool = np.zeros(sketched.n_candidates, bool)
+    is_in_pool[ranked] = is_in_pool[centers] = True
+    pool = np.flatnonzero(is_in_pool)
     among, start = sketched.with_candidates(pool), np.searchsorted(pool, centers)
     if among.outlier_weight or len(pool) > among.source.max_kept:
         found = swap_search(among, start, rng, control.muted(), tol=tol)
     else:
         found = swap_eagerly(among, start, np.searchsorted(pool, ranked), tol, control)
     return Solution(pool[found.centers], n_swaps=found.n_swaps)
-
-
-def needs_sketch(problem: Problem, k: int) -> bool:
-    """Return whether a search for k centres will most likely read the sketch."""
-    source = problem.source
-    has_long_lists = 3 * problem.n_candidates / k > _SKETCH_LIST_PAIRS
-    return source.has_sketch and (has_long_lists or source.pair_work > _SLOW_PAIR_WORK)
 
 
 def pair_density(problem: Problem, radii: NDArray) -> float:
@@ -106,7 +97,7 @@ class _Move(NamedTuple):
 
 
 class _Search:
-    """The centres, and each client's costs at its nearest three."""
+    """The centres, and each client's costs at its nearest two or three."""
 
     def __init__(
         self,
@@ -119,20 +110,23 @@ class _Search:
         self._problem, self._rng, self._control, self._tol = problem, rng, control, tol
         self._max_pairs = memory.pair_allowance(problem.n_clients)
         self._full_lists: Neighbors | None = None
-        self._changes: NDArray | None = None  # of all candidates, when last priced
         self.centers, self.n_swaps = np.sort(centers), 0
+        # Lists hold some three in k of the pairs, and each of those is computed by itself. A
+        # search on the sketch costs about one unit of work for every pair instead.
+        source = problem.source
+        self._may_list_all = not source.has_sketch or 3 * source.paired_work < len(centers)
         self._assess()
 
     def _assess(self) -> None:
-        """Find every client's three nearest centres."""
-        self._nearest = self._problem.source.nearest(self.centers, 3)
+        """Find every client's nearest centres: two, and a third to which its list reaches."""
+        self._nearest = self._problem.source.nearest(self.centers, 2 + self._may_list_all)
         costs = self._nearest[1]
         self._first = costs[:, 0].copy()
         self.cost = self._problem.total(self._first)
         ceiling = cost_ceiling(self._problem, self._first, self.cost)
         self._second = np.minimum(costs[:, 1], ceiling)
-        self._third = np.minimum(
-            costs[:, 2], list_ceiling(self._problem, self._first, self.cost)
+        self._radii = np.minimum(
+            costs[:, -1], list_ceiling(self._problem, self._first, self.cost)
         )
         self._is_fresh = True
 
@@ -157,52 +151,49 @@ class _Search:
         lists = self._full_lists or self._list_everyone()
         if lists is not None:
             return self._swap_on(lists, is_full=True)
-        sketched, closed = (
-            self._problem.sketched(self._control),
-            self._problem.closed(self.centers),
-        )
+        problem, closed = self._problem, self._problem.closed(self.centers)
+        sketched = problem.sketched(self._control)
         if is_start:  # almost any candidate improves on a start, so pricing would be wasted
-            self._swap_among_first(sketched, self._rng.permutation(closed))
+            ranked = self._rng.permutation(closed)
+        else:
+            ranked, saving = self._rank(sketched, closed)
+            if not len(saving):
+                return False
+        if sketched is problem:
+            lists = self._shortlist(ranked[: self._shortlist_size])
+            return self._swap_on(lists, is_full=False) or is_start
+        # If the sketch is kept whole, the first round has left no swap that it can show.
+        has_more = is_start or sketched.source.max_kept < problem.n_candidates
+        if has_more and self._swap_on_sketch(sketched, ranked):
             return True
-        ranked, saving = self._rank(sketched, closed)
-        if not len(saving):
-            return False
-        if self._swap_among_first(sketched, ranked):
-            return True
-        return sketched is not self._problem and self._try_on_true_costs(saving)
-
-    def _swap_among_first(self, sketched: Problem, ranked: NDArray) -> bool:
-        if sketched is not self._problem:
-            return self._swap_on_sketch(sketched, ranked)
-        return self._swap_on(self._shortlist(ranked[: self._shortlist_size]), is_full=False)
+        return is_start or self._try_on_true_costs(saving)
 
     @property
     def _shortlist_size(self) -> int:
-        return int(_SHORTLIST_PAIRS / self._density)
+        return int(_SHORTLIST_PAIRS / pair_density(self._problem, self._radii))
 
     def _list_everyone(self) -> Neighbors | None:
         """Return the lists of all candidates, if they are short enough to pay."""
         if not self._is_fresh:
             self._assess()
-        problem, source = self._problem, self._problem.source
+        if not self._may_list_all:
+            return None
+        problem = self._problem
         n, m = problem.n_clients, problem.n_candidates
-        self._density = pair_density(problem, self._third)
-        stored = source.stored_lists()  # longer than needed, but they take no memory
-        if stored is not None and stored.n_pairs <= 2 * self._density * n * m:
+        length = pair_density(problem, self._radii) * m
+        stored = problem.source.stored_lists()  # longer than needed, but they take no memory
+        if stored is not None and stored.n_pairs <= 2 * length * n:
             return stored
-        worthwhile = max(_FULL_LIST_PAIRS, 0 if source.prunes else m / _LIST_OVERHEAD)
-        if source.has_sketch:
-            worthwhile = _SKETCH_LIST_PAIRS
-        if self._density * m > min(worthwhile, _ALLOWANCE_SHARE * self._max_pairs / n):
+        if length > min(_FULL_LIST_PAIRS, self._max_pairs / n):
             return None
         return self._list(np.arange(m), self._max_pairs)
 
     def _swap_on_sketch(self, sketched: Problem, ranked: NDArray) -> bool:
         """Swap among the first of `ranked`, and keep the outcome if it truly saves."""
-        k = len(self.centers)
-        size = min(_POOL_SHARE * sketched.n_candidates, _POOL_PAIRS / self._density)
-        size = max(int(size), _POOL_PER_CENTER * k)
-        ranked = ranked[: max(min(size, sketched.source.max_kept - k), _POOL_PER_CENTER)]
+        k, m, n_kept = len(self.centers), sketched.n_candidates, sketched.source.max_kept
+        if n_kept < m:
+            size = max(int(_POOL_SHARE * m), SWEPT_PER_CENTER * k)
+            ranked = ranked[: max(min(size, n_kept - k), SWEPT_PER_CENTER)]
         found = swap_among(sketched, self.centers, ranked, self._rng, self._control, self._tol)
         before = self.centers, self.cost
         if found.n_swaps:
@@ -236,14 +227,14 @@ class _Search:
 
     def _list(self, candidates: NDArray, max_pairs: int) -> Neighbors | None:
         return self._problem.source.neighbors(
-            self._third, candidates, max_pairs, control=self._control
+            self._radii, candidates, max_pairs, control=self._control
         )
 
     def _rank(self, priced: Problem, closed: NDArray) -> tuple[NDArray, NDArray]:
         """Return the closed candidates, most promising first, and those that may save."""
         standing = Standing.among(self._problem, self.centers, *self._nearest)
-        changes, leaving = standing.best_swaps(priced.source, priced.weights, self._control)
-        ranked = closed[by_promise(changes[closed], leaving[closed], len(self.centers))]
+        changes = standing.best_swaps(priced.source, priced.weights, self._control)[0]
+        ranked = closed[np.argsort(changes[closed])]
         return ranked, ranked[changes[ranked] < -max(self._tol, _NOISE) * self.cost]
 
     def _swap_on(self, lists: Neighbors, is_full: bool) -> bool:
@@ -251,10 +242,7 @@ class _Search:
         search = search_on(self._problem, Cardinality(len(self.centers)), lists, self._second)
         order = self._rng.permutation(len(lists.candidates))
         search.move_to(lists.places(self.centers))
-        if is_full:
-            self._sweep_once(search, order)
-        else:
-            search.descend(order, self._tol, self._control.expired)
+        search.descend(order, self._tol, self._control.expired)
         move = self._confirm(search, lists, order)
         if move is not None:
             self._adopt(move, lists if is_full else None)
@@ -296,22 +284,6 @@ class _Search:
             self._second = np.minimum(move.second, cost_ceiling(*paying))
             radii = np.minimum(move.third, list_ceiling(*paying)[move.unsure])
             self._widen(full_lists, move.unsure, radii)
-
-    def _sweep_once(self, search: SwapSearch, order: NDArray) -> None:
-        """Visit all candidates once, and the near misses until they are exhausted."""
-        tol, expired = self._tol, self._control.expired
-        size = min(len(order), max(len(order) // _NEAR_MISS_DIVISOR, 2 * len(self.centers)))
-
-        def near_misses(changes: NDArray) -> NDArray:
-            return order[np.sort(np.argpartition(changes[order], size - 1)[:size])]
-
-        first = order[:size] if self._changes is None else near_misses(self._changes)
-        search.descend(first, tol, expired)
-        before = search.n_swaps
-        search.descend(order, tol, expired, max_visits=len(order))
-        self._changes = search.changes
-        if search.n_swaps > before:
-            search.descend(near_misses(self._changes), tol, expired)
 
     def _widen(self, lists: Neighbors, clients: NDArray, radii: NDArray) -> None:
         """Keep the lists for the next round, reading just these clients again."""

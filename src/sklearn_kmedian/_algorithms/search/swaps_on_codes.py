@@ -8,8 +8,9 @@ from ..._kernels.eager import EagerSearch
 from ..._problem.control import Control
 from ..._problem.problem import Problem, Solution
 
-#: Between sweeps over all the candidates, this share of the best is swept to its end.
-_NEAR_MISS_SHARE = 1 / 8
+#: After all candidates are priced, the best so many for each centre are swept until none saves.
+#: More save passes over all, but a sweep uses one core and reads its pairs one by one.
+SWEPT_PER_CENTER = 8
 
 
 def swap_eagerly(
@@ -19,13 +20,14 @@ def swap_eagerly(
     assert isinstance(sketched.source, Sketch)
     codes = sketched.source.kept_view(control)
     search = EagerSearch(codes, sketched.weights, centers, sketched.fixed)
-    size = int(_NEAR_MISS_SHARE * len(order)) + 2 * len(centers)
+    size = SWEPT_PER_CENTER * len(centers)
     search.sweep(order[:size], tol, control.expired)
     n_swaps = -1
     while search.n_swaps > n_swaps and not control.expired():
-        n_swaps = search.n_swaps
-        search.price_all()
-        near_misses = np.argsort(search.changes, kind="stable")[:size]
-        while search.sweep(near_misses, tol, control.expired):
-            pass
+        n_swaps, changes = search.n_swaps, search.price_all()
+        changes[search.centers] = np.inf
+        if changes.min() < 0:
+            best = np.argsort(changes, kind="stable")[:size]
+            while search.sweep(best, tol, control.expired):
+                pass
     return Solution(search.centers, n_swaps=search.n_swaps)

@@ -31,7 +31,8 @@ def search_on(problem: Problem, rule: Rule, lists: Neighbors, second: NDArray) -
     # Beyond the lists a cost is unknown. A high guess keeps swaps to known ground,
     # except where the second centre is known to lie at the radius or beyond.
     # Nor may closing a centre pay for a client's step into the unknown.
-    price = np.median(rule.opening_costs(problem.n_candidates)[lists.candidates])
+    prices = rule.opening_costs(problem.n_candidates)[lists.candidates]
+    price = np.median(prices) if prices.any() else 0.0
     fallback = np.where(
         second >= lists.radii, second, 2 * lists.radii + price / problem.weights
     )
