@@ -22,12 +22,18 @@ SETS = {
 }
 
 
+def least_seconds(model, X):
+    """Short fits run twice, since one pause of the machine would look like a cliff."""
+    seconds = timed(model.fit, X)[0]
+    return min(seconds, timed(model.fit, X)[0]) if seconds < 4 else seconds
+
+
 def grid_of_times(load, metric):
     seconds = np.empty((len(ROWS), len(CENTERS)))
     for at, n in enumerate(ROWS):
         X = load(n)
         models = (KMedian(k, metric=metric, certify=False, random_state=0) for k in CENTERS)
-        seconds[at] = [timed(model.fit, X)[0] for model in models]
+        seconds[at] = [least_seconds(model, X) for model in models]
     return seconds
 
 

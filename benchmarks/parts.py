@@ -1,0 +1,143 @@
+"""What each part of the guided search and of the swap search is worth: switch it off, and see.
+
+Name one of the two to run only that: guided, swaps. The first row of a table runs the whole
+search with other seeds, and so shows how much of any difference is chance.
+"""
+
+import sys
+from collections import defaultdict
+from functools import partial
+from itertools import islice
+from unittest.mock import patch
+
+import numpy as np
+import real_sets
+from common import geometric_mean, header, orlib, percent_above, rounded_down, row, timed
+from common import tsplib_points as points
+from planners import cut_offs, least_cover, road_network
+
+from sklearn_kmedian import (
+    KMedian,
+    KMedianExact,
+    KMedianLocalSearch,
+    KnapsackMedian,
+    RobustKMedian,
+)
+from sklearn_kmedian._algorithms.proofs import ascent, core, guided_search, restarts
+from sklearn_kmedian._algorithms.search import swap_search, swaps_on_codes
+from sklearn_kmedian._costs import filtered
+
+SEEDS, OTHER_SEEDS = range(3), range(3, 6)
+#: For each part, the attribute that switches it off, and its value for that.
+GUIDED_PARTS = {
+    "the first swaps": (guided_search, "_FIRST_SWAP_ROUNDS", 0),
+    "restarts": (restarts.Restarts, "run", lambda _, centers, *__: centers),
+    "further batches of restarts": (guided_search, "_MOST_BATCHES", 1),
+    "keeping centres in restarts": (restarts, "_SHARE_KEPT", 0),
+    "mixing": (restarts, "mixed", lambda *_: None),
+    "deep lists for few centres": (guided_search, "_RANK_AMONG_FEW", 4),
+    "the average's candidates in the pool": (guided_search, "_LIKELY_OPENING", 1),
+    "a larger pool for very few centres": (guided_search, "_POOL_EXTRA", 0),
+    "less effort for few centres": (guided_search.GuidedSearch, "_is_steady", False),
+    "walks among covers": (guided_search, "_WALK_GAP", 0),
+    "climbing on the sketch": (ascent, "_GAP_OVER_ERROR", np.inf),
+    "shrinking room for prices": (ascent, "_LEAST_TRUST", 1),
+    "a least pace": (ascent, "_LEAST_PACE", 0),
+    "shrinking shares in the averages": (ascent, "_SHARE_DECAY", 1),
+    "growing a core that has holes": (ascent, "_HOLE_SHARE", np.inf),
+    "thinning out near twins": (core, "_RUNS_PER_PLACE", 10**9),
+    "spreading the newcomers": (core, "_evenly", lambda items, count: items[:count]),
+}
+SWAP_PARTS = {
+    "the sketch": (filtered, "_SKETCH_WORK", np.inf),
+    "sweeping only the best": (swaps_on_codes, "SWEPT_PER_CENTER", 10**6),
+    "lists of all candidates": (swap_search, "_FULL_LIST_PAIRS", 0),
+    "keeping those lists": (swap_search._Search, "_widen", lambda *_: None),
+    "short shortlists": (swap_search, "_SHORTLIST_PAIRS", 400),
+}
+
+
+def plain_cases(estimator):
+    """Yield a family, an estimator that lacks only its seed, and the arguments of its fit."""
+    for family, X, metric, sizes in [
+        ("tables", real_sets.letters()[10_000:13_000], "euclidean", (8, 80)),
+        ("tables", real_sets.gas_turbine()[::15], "euclidean", (25,)),
+        ("embeddings", real_sets.sentence_embeddings()[20_000:22_000], "cosine", (6, 60)),
+        ("text", real_sets.posts()[12_000:14_000], "cosine", (15, 100)),
+        ("small maps", rounded_down(points("vm1748")), "precomputed", (15, 150)),
+        ("small maps", points("fl3795"), "euclidean", (40, 400)),
+        ("large maps", points("usa13509"), "euclidean", (30, 800)),
+        ("roads", road_network("pittsburgh"), "graph", (10, 200)),
+    ]:
+        for k in sizes:
+            yield family, partial(estimator, k, metric=metric), (X,)
+    for _, distances, k, _ in orlib([17, 25, 31, 36, 40]):
+        yield "OR-Library", partial(estimator, k, metric="precomputed"), (distances,)
+
+
+def guided_cases():
+    yield from plain_cases(KMedian)
+    X = real_sets.anuran_calls()[::6]
+    prices = np.random.default_rng(0).uniform(1, 3, len(X))
+    yield "rules", partial(RobustKMedian, 12), (X,)
+    yield "rules", partial(KnapsackMedian, 40, opening_cost=prices), (X,)
+    for costs, weights in islice(cut_offs(800), 2):
+        model = partial(KMedian, least_cover(costs)[1], metric="cost_matrix")
+        yield "cut-offs", model, (costs, None, weights)
+    for _, distances, k, _ in orlib([16, 22]):
+        yield "proofs", partial(KMedianExact, k, metric="precomputed"), (distances,)
+    yield "cells", partial(KMedian, 20, certify=True), (points("usa115475"),)
+
+
+def swap_cases():
+    yield from plain_cases(KMedianLocalSearch)
+    yield "many centres", partial(KMedianLocalSearch, 500), (real_sets.gas_turbine()[::3, :8],)
+
+
+def measure(make, arguments, seeds=SEEDS):
+    """Return the seconds, and the mean cost and gap in percent."""
+    models = [make(random_state=seed) for seed in seeds]
+    seconds = sum(timed(model.fit, *arguments)[0] for model in models)
+    gaps = [100 * getattr(model, "optimality_gap_", 0) for model in models]
+    return seconds, np.mean([model.inertia_ for model in models]), np.mean(gaps)
+
+
+def switch_off(parts, cases):
+    changes = defaultdict(lambda: defaultdict(list))
+    for family, make, arguments in cases:
+        whole = [measure(make, arguments)]
+        found = {"nothing, other seeds": measure(make, arguments, OTHER_SEEDS)}
+        for number, (name, switch) in enumerate(parts.items()):
+            with patch.object(*switch):
+                found[name] = measure(make, arguments)
+            if number % 5 == 4:  # the machine's speed drifts
+                whole.append(measure(make, arguments))
+        seconds, cost, gap = np.median(whole, axis=0)
+        for name, new in found.items():
+            change = new[0] / seconds, percent_above(new[1], cost), new[2] - gap
+            changes[name][family].append(change)
+
+    header("without", "time", "worst family", "cost (%)", "worst family", "gap", "worst family")
+    for name, by_family in changes.items():
+        cells = []
+        for at, mean, form in (
+            (0, geometric_mean, ".2f"),
+            *((at, np.mean, "+.3f") for at in (1, 2)),
+        ):
+            means = {key: mean(np.array(each)[:, at]) for key, each in by_family.items()}
+            worst = max(means, key=means.get)
+            cells += [f"{mean([*means.values()]):{form}}", f"{means[worst]:{form}} {worst}"]
+        row(name, *cells)
+
+
+def guided():
+    switch_off(GUIDED_PARTS, guided_cases())
+
+
+def swaps():
+    switch_off(SWAP_PARTS, swap_cases())
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ["guided", "swaps"]:
+        globals()[part]()
