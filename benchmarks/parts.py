@@ -33,6 +33,7 @@ GUIDED_PARTS = {
     "the first swaps": (guided_search, "_FIRST_SWAP_ROUNDS", 0),
     "restarts": (restarts.Restarts, "run", lambda _, centers, *__: centers),
     "further batches of restarts": (guided_search, "_MOST_BATCHES", 1),
+    "more rounds while restarts save": (guided_search, "_PATIENCE", 0),
     "keeping centres in restarts": (restarts, "_SHARE_KEPT", 0),
     "mixing": (restarts, "mixed", lambda *_: None),
     "deep lists for few centres": (guided_search, "_RANK_AMONG_FEW", 4),

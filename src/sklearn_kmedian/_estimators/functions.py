@@ -109,7 +109,9 @@ def kmedian_path(
     """Solve k-median for several numbers of centres.
 
     The input is checked and its distances are cached once, and each search starts from
-    the answer for the next smaller number, so the cost never rises with k.
+    the answer for the next smaller number, so the cost never rises with k. Below 30
+    centres, a search that follows the one for k - 1 makes fewer restarts than
+    :class:`KMedian`.
 
     Parameters
     ----------
@@ -165,7 +167,13 @@ def kmedian_path(
             start = kmedoids_plusplus(replace(problem, fixed=centers), k, task.rng)
             start = full_service(task, problem, Cardinality(k), start)
             solution = solve_kmedian(
-                problem, start, task.rng, task.control, tol=tol, certify=certify
+                problem,
+                start,
+                task.rng,
+                task.control,
+                tol=tol,
+                certify=certify,
+                is_warm=k - 1 in results,
             )
             centers = solution.centers
             cost = np.inf if len(problem.left_out(centers)) else problem.cost(centers)

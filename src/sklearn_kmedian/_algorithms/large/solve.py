@@ -33,8 +33,9 @@ def solve_kmedian(
     tol: float,
     max_iter: float | None = None,
     certify: bool | str | None = None,
+    is_warm: bool = False,
 ) -> Solution:
-    """Improve on `start`. The bound is for all the data, or NaN."""
+    """Improve on `start`, as `GuidedSearch` does. The bound is for all the data, or NaN."""
     rule = Cardinality(len(start))
     chosen = announced_plan(problem, rule.k, certify, control)
     if chosen.is_large:
@@ -43,7 +44,7 @@ def solve_kmedian(
         )
     if chosen.is_brief and max_iter is None:
         tol, max_iter = max(tol, SUMMARY_TOLERANCE), rounds_under(rule)
-    return _search_fully(problem, rule, start, rng, control, tol, max_iter)
+    return _search_fully(problem, rule, start, rng, control, tol, max_iter, is_warm=is_warm)
 
 
 def solve_large(
@@ -86,6 +87,7 @@ def _search_fully(
     tol: float,
     max_iter: float | None,
     head: Head | None = None,
+    is_warm: bool = False,
 ) -> Solution:
     goal = Goal(problem, rule, tol)
     # With one centre no pass can skip a pair, and a single pass tries all there is.
@@ -97,4 +99,4 @@ def _search_fully(
     ):
         cost = problem.cost(best)
         return Solution(best, cost, goal.tightened(goal.enough(cost, tol=0)), 1)
-    return GuidedSearch(problem, rule, start, goal, rng, control, head=head).run(max_iter)
+    return GuidedSearch(problem, rule, start, goal, rng, control, head, is_warm).run(max_iter)

@@ -31,9 +31,10 @@ _FIRST_SWAP_ROUNDS, _LAST_SWAP_ROUNDS = 2, 300
 #: From here on, solutions differ in separate regions, and mixing gains from more restarts.
 _MANY_CENTERS = 30
 #: The batches of restarts in a round at most. More find better centres, ever more seldom.
-_MOST_BATCHES = 3
-#: Batches that read so many pairs in all take as long as the rest of a round, however small.
-_QUICK_PAIRS = 50_000
+_MOST_BATCHES = 4
+#: Where restarts save at odd times, the search goes on for so many rounds after one that saved
+#: this share of the cost. More patience finds better centres on hard inputs, and slows all.
+_PATIENCE, _LEAST_SAVING = 2, 1e-5
 #: The restarts' lists reach each client's centre of this rank. Deeper ones let a centre move
 #: further, which few centres need, but make every swap slower.
 _RANK_AMONG_FEW, _RANK_AMONG_MANY = 6, 4
@@ -50,6 +51,7 @@ class GuidedSearch:
     """The best solution so far, and the ascent that guides it and bounds it.
 
     With a `head` start, the centres are presumed good, and get no swaps over all candidates.
+    A start that `is_warm` extends the answer for one centre fewer, and needs fewer restarts.
     """
 
     def __init__(
@@ -61,8 +63,9 @@ class GuidedSearch:
         rng: np.random.Generator,
         control: Control,
         head: Head | None = None,
+        is_warm: bool = False,
     ) -> None:
-        self._head = head
+        self._head, self._is_warm = head, is_warm
         self._problem, self._rule, self._goal = problem, rule, goal
         self._rng, self._control = rng, control
         self.centers = np.sort(start)
@@ -100,16 +103,20 @@ class GuidedSearch:
     def run(self, max_iter: float | None, n_steps: int = N_STEPS) -> Solution:
         """Run `max_iter` rounds, or with None until the gap stops closing."""
         gaps: list[float] = []
+        last_saving = 0  # the round of the last restarts that saved enough to earn more
         with suppress(OutOfTime):
             while not self.is_done and self.n_iter < (max_iter or _DEFAULT_ROUNDS):
                 self.n_iter += 1
-                ascent = self._climb(n_steps)
+                ascent, before = self._climb(n_steps), self.cost
                 if self._has_useful_average():
                     self._search_from_average(ascent)
                     self._walk_covers()
                 self._control.report(self.cost, self.bound)
                 gaps.append(self.cost - ascent.bound)
-                if max_iter is None and has_stalled(gaps, ascent, self._is_steady):
+                if self.cost < (1 - _LEAST_SAVING) * before and not self._is_steady:
+                    last_saving = self.n_iter
+                may_stop = max_iter is None and self.n_iter >= last_saving + _PATIENCE
+                if may_stop and has_stalled(gaps, ascent, self._is_steady):
                     break
             if self._needs_swaps and self.bound < self._goal.enough(self.cost, tol=0):
                 self._swap(_LAST_SWAP_ROUNDS)
@@ -158,18 +165,13 @@ class GuidedSearch:
         lists, second = self._list_pool(ascent, rank)
         if lists is None:
             return
-        # After swaps over all candidates, early averages are too rough to repay many starts.
-        n_batches = self.n_iter if self._counts_centers else _MOST_BATCHES
-        if self._head is not None:  # its centres are good already
-            n_batches = 1
-        elif self._is_steady:
-            n_batches = _QUICK_PAIRS // max(lists.n_pairs, 1)
+        n_batches = min(self.n_iter, _MOST_BATCHES)  # early averages are too rough for many
+        if self._head is not None or (self._is_warm and self._is_steady):
+            n_batches = 1  # the centres were good from the start
         average = np.zeros(self._problem.n_candidates)
         average[ascent.alive] = ascent.average
         restarts = Restarts(self._problem, self._rule, lists, second, self._rng, self._control)
-        self._offer(
-            restarts.run(self.centers, average, min(n_batches, _MOST_BATCHES), has_many)
-        )
+        self._offer(restarts.run(self.centers, average, n_batches, has_many))
 
     def _walk_covers(self) -> None:
         """Look for cheap covers, where the restarts leave a gap."""

@@ -17,9 +17,9 @@ from ..search.swaps_on_lists import search_on
 
 #: A batch has one start for each spread of the log-normal noise. Little noise stays near the
 #: LP's solution, and much reaches optima that look unlike it.
-_NOISES = (0.3, 0.5, 0.7, 0.9)
+_NOISES = (0.4, 0.7, 1.0, 1.3)
 #: Added to the average opening, to give a chance to the candidates that it leaves shut.
-_LEAST_OPENING = 1e-3
+_LEAST_OPENING = 0.01
 #: The starts of later batches keep this share of the best centres. Their changes then fall into
 #: small regions, which mix freely.
 _SHARE_KEPT = 0.7
