@@ -40,7 +40,7 @@ _PATIENCE, _LEAST_SAVING = 2, 1e-5
 _RANK_AMONG_FEW, _RANK_AMONG_MANY = 6, 4
 #: Restarts choose among those that the average opens this far, and the next most valuable up to
 #: so many for each centre and some more. A larger pool is slower, and a smaller misses optima.
-_LIKELY_OPENING, _POOL_PER_CENTER, _POOL_EXTRA = 0.02, 4, 20
+_LIKELY_OPENING, _POOL_PER_CENTER, _POOL_EXTRA = 0.02, 6, 20
 
 #: Walks among the covers join in if the bound is below this share of the cost after so many
 #: rounds. They are slow, and help only where forbidden pairs trap the swaps.
