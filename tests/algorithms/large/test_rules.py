@@ -109,8 +109,10 @@ def test_near_the_full_search_and_within_the_rule(small_is_large, kind, rule):
     X, metric, price = an_input(kind)
     model, obeys = under(rule, X.shape[1] if metric == "cost_matrix" else X.shape[0], price)
     full = fit_in_full(model.set_params(metric=metric), X)
-    model = min((each.fit(X) for each in tries(model, rule)), key=total)
-    assert obeys(model.medoid_indices_) and model.fixed_centers[0] in model.medoid_indices_
+    models = [each.fit(X) for each in tries(model, rule)]
+    for each in models:
+        assert obeys(each.medoid_indices_) and each.fixed_centers[0] in each.medoid_indices_
+    model = min(models, key=total)
     assert full.lower_bound_ <= total(model) <= 1.02 * total(full)
     if kind == "plane":
         assert 0.9 * total(full) < model.lower_bound_ < (1 - 1e-9) * total(full)

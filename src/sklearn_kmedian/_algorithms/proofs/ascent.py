@@ -187,7 +187,8 @@ class Ascent:
         )
         self._pace = max(pace, _LEAST_PACE)
         self._max_share = max(_SHARE_DECAY * self._max_share, _LEAST_SHARE)
-        self._prices, self._last_rise = prices / weights, prices / weights - self._prices
+        before, self._prices = self._prices, prices / weights
+        self._last_rise = self._prices - before
         # A client with few sites in reach may need a price far above its costs.
         self.scale = np.maximum(self._first_scale, self._prices - self._first_prices)
         self._in_core, self.average = (

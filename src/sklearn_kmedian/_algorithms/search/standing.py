@@ -34,12 +34,13 @@ class Standing:
         is_fixed[np.searchsorted(centers, problem.fixed)] = True
         return cls(places[:, 0].copy(), first, second, centers, is_fixed)
 
-    def best_swaps(
-        self, source: Source, weights: NDArray, control: Control
-    ) -> tuple[NDArray, NDArray]:
-        """Return each candidate's best change in cost, and the label it would take."""
+    def best_changes(self, source: Source, weights: NDArray, control: Control) -> NDArray:
+        """Return each candidate's best change in cost by a swap."""
         losses = np.bincount(
             self.labels, weights * (self.second - self.first), len(self.is_fixed)
         )
         losses[self.is_fixed] = np.inf
-        return source.best_swaps(weights, self.labels, self.first, self.second, losses, control)
+        changes, _ = source.best_swaps(
+            weights, self.labels, self.first, self.second, losses, control
+        )
+        return changes

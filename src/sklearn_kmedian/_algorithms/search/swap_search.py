@@ -233,7 +233,7 @@ class _Search:
     def _rank(self, priced: Problem, closed: NDArray) -> tuple[NDArray, NDArray]:
         """Return the closed candidates, most promising first, and those that may save."""
         standing = Standing.among(self._problem, self.centers, *self._nearest)
-        changes = standing.best_swaps(priced.source, priced.weights, self._control)[0]
+        changes = standing.best_changes(priced.source, priced.weights, self._control)
         ranked = closed[np.argsort(changes[closed])]
         return ranked, ranked[changes[ranked] < -max(self._tol, _NOISE) * self.cost]
 
