@@ -3,6 +3,7 @@
 from . import compat, datasets, metrics, plotting, tables
 from ._estimators.capacitated import CapacitatedKMedian
 from ._estimators.charikar_li import CharikarLiRounding
+from ._estimators.covering import MaximalCovering
 from ._estimators.exact import KMedianExact
 from ._estimators.facility_location import FacilityLocation
 from ._estimators.functions import kmedian_path, lower_bound
@@ -34,6 +35,7 @@ __all__ = [
     "KMedianLocalSearch",
     "KnapsackMedian",
     "MatroidMedian",
+    "MaximalCovering",
     "PrimalDualKMedian",
     "RobustKMedian",
     "SampledGreedyKMedian",

@@ -8,7 +8,9 @@ from scipy import sparse
 
 from ._algorithms.search.replacements import best_replacements
 from ._costs.source import Source
+from ._costs.stored.cut_off import cut_off
 from ._estimators.base import BaseKMedian
+from ._estimators.covering import MaximalCovering
 from ._inputs.forbidden import allowed_pairs_of, require_served
 from ._inputs.parameters import check_weights
 from ._inputs.reading.containers import Input
@@ -23,6 +25,7 @@ def report_on(model: BaseKMedian, X: Any, sample_weight: Any) -> dict[str, NDArr
     labels, served = model._without_outliers(labels, paid, weights)
     require_served(paid, served, "Give it a sample_weight of 0 to leave it out of the report.")
     centers = np.array(model.medoid_indices_)
+    is_left_out = labels < 0
     k, clients = len(centers), np.flatnonzero(served)
     n_rows = np.bincount(labels[labels >= 0], minlength=k)
     fallback = _costs_at_other_centers(model, X, labels)[clients]
@@ -31,10 +34,11 @@ def report_on(model: BaseKMedian, X: Any, sample_weight: Any) -> dict[str, NDArr
     weight, largest = np.bincount(labels, served, k), np.full(k, np.nan)
     np.fmax.at(largest, labels, paid)
     source, closed = _closed_candidates(model, rows, weights)
+    source, fallback[fallback > model._radius] = cut_off(source, model._radius), np.inf
     best, changes = best_replacements(
         source.subset(clients, closed), served, members_by_label(labels, k), paid, fallback
     )
-    return {
+    report = {
         "center": centers,
         "n_rows": n_rows,
         "weight": weight,
@@ -44,6 +48,10 @@ def report_on(model: BaseKMedian, X: Any, sample_weight: Any) -> dict[str, NDArr
         "replacement": np.append(closed, -1)[best],
         "replacement_adds": changes,
     }
+    if not (isinstance(model, MaximalCovering) and is_left_out.any()):
+        return report
+    last = -1, is_left_out.sum(), weights[is_left_out].sum(), np.nan, np.nan, 0.0, -1, np.inf
+    return {name: np.append(report[name], end) for name, end in zip(report, last, strict=True)}
 
 
 def _costs_at_other_centers(model: BaseKMedian, X: Any, labels: NDArray) -> NDArray:
@@ -64,7 +72,7 @@ def _closed_candidates(
         sites = metric.read_items(Input.of(model.candidates, "candidates"), params)
         source = model._source(X, metric.encode(sites, params))
         return source, np.setdiff1d(np.arange(source.n_candidates), model.medoid_indices_)
-    if rows.has_infinite and not sparse.issparse(X):
+    if rows.has_infinite and not sparse.issparse(X) and model._cutoff == np.inf:
         source = allowed_pairs_of(X, most=1)
     else:
         source = model._source(X, X)

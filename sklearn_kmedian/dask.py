@@ -111,7 +111,8 @@ class DaskKMedian(BaseKMedian):
         k = check_count(self.n_clusters, "n_clusters")
         check_metric(self.metric, self.metric_params, self.candidates)
         metric = describe(self.metric)
-        if metric.holds_costs or metric.needs_data(self.metric_params):
+        params, cutoff = metric.split_cutoff(self.metric_params)
+        if metric.holds_costs or metric.needs_data(params):
             raise ValueError(
                 f"metric={self.metric!r} does not work block by block. Pass points, and give "
                 'any "V" or "VI" in metric_params. Pass tables of text, strings and states '
@@ -119,20 +120,21 @@ class DaskKMedian(BaseKMedian):
             )
         X, weights = as_weighted_rows(self, X, sample_weight, reset=True)
         check_candidate_columns(self, Input.of(self.candidates, "candidates"))
-        self._metric = self.metric
-        self._metric_params = metric.check_params(self.metric_params, X.shape[1])
+        self._metric, self._cutoff = self.metric, metric.widened(cutoff, None)
+        self._metric_params = metric.check_params(params, X.shape[1])
         model = KMedian(**self.get_params(deep=False), certify=False)
-        model.set_params(metric_params=self._metric_params, random_state=None, verbose=0)
+        params = (self.metric_params or {}) | self._metric_params  # with any cut-off
+        model.set_params(metric_params=params, random_state=None, verbose=0)
         seed = int(make_generator(self.random_state).integers(2**31))
         with Control(verbose=self.verbose) as control:
-            passes = BlockFit(model, X, weights, seed, control)
+            passes = BlockFit(model, X, weights, self._cutoff, seed, control)
             indices, centers, self.inertia_ = passes.run()
         keys = metric.sort_keys(metric.encode(centers, self._metric_params))
         order = sorted_rows(keys, np.argsort(indices))[0]
         self.medoid_indices_, self.cluster_centers_ = indices[order], centers[order]
         self._n_features_out, self._sparse_centers = k, None
         X = guarded(X, [each.of_points for each in passes.known])
-        self.labels_ = self._map_blocks(BaseKMedian.predict, X, np.intp)
+        self.labels_ = self._map_blocks(_labels_in_fit, X, np.intp)
 
     def _copy_for_workers(self) -> Self:
         """Return what a worker needs of the fitted model."""
@@ -211,7 +213,7 @@ class DaskKMedian(BaseKMedian):
         model = KMedian(
             metric=self._metric, metric_params=self._metric_params, n_jobs=self.n_jobs
         )
-        passes = BlockFit(model, X, weights, 0, Control())
+        passes = BlockFit(model, X, weights, self._cutoff, 0, Control())
         return -passes.cost_at(np.asarray(self.cluster_centers_))
 
     def __getstate__(self) -> dict:
@@ -219,6 +221,11 @@ class DaskKMedian(BaseKMedian):
         if dask.is_dask_collection(state.get("labels_")):
             state["labels_"] = state["labels_"].compute()
         return state
+
+
+def _labels_in_fit(model: DaskKMedian, block: NDArray) -> NDArray:
+    """Unlike `predict`, give -1 to a row without weight that lies beyond the cut-off."""
+    return model._assign(model._read_new_rows(block).values)[0]
 
 
 def _apply(method: Callable, model: DaskKMedian, empty: NDArray, block: NDArray) -> NDArray:

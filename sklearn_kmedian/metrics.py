@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import gen_batches
 from sklearn.utils.metadata_routing import MetadataRequest
 
+from ._costs.source import Source
 from ._estimators.docstrings import shared_entries
 from ._estimators.kmedian import KMedian
 from ._estimators.silhouette import mean_silhouette, silhouette_of
@@ -53,7 +54,7 @@ def pairwise_costs(
     Returns
     -------
     costs : ndarray of shape (n_samples, n_others)
-        In float64.
+        In float64, with ``inf`` beyond any cut-off.
 
     Examples
     --------
@@ -68,9 +69,16 @@ def pairwise_costs(
     model = KMedian(
         metric=metric, metric_params=metric_params, candidates=others, n_jobs=n_jobs
     )
-    source = model._start_task(X, None).computed
-    if not source.is_symmetric:
-        return source.block()
+    task = model._start_task(X, None)
+    out = (
+        _symmetric_block(task.computed) if task.computed.is_symmetric else task.computed.block()
+    )
+    if task.cutoff < np.inf:
+        out[out > task.cutoff] = np.inf
+    return out
+
+
+def _symmetric_block(source: Source) -> NDArray:
     out = np.empty((source.n_clients, source.n_clients))
     for stripe in gen_batches(len(out), _STRIPE):
         rows = np.arange(stripe.start, len(out))

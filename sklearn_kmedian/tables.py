@@ -1,5 +1,6 @@
 """Inputs from the long tables that routing tools write, and a fit's report as a table."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,8 @@ from scipy import sparse
 from sklearn.utils import Bunch
 
 from ._estimators.base import BaseKMedian
-from ._inputs.parameters import check_option
 from ._inputs.reading.frame_labels import labeled
-from ._inputs.reading.long_tables import read_long_table
+from ._inputs.reading.long_tables import LongTable, read_long_table
 from ._report import report_on
 
 __all__ = ["center_report", "costs_from_pairs", "graph_from_edges"]
@@ -71,7 +71,7 @@ def costs_from_pairs(table: Any, *, client: Any, candidate: Any, cost: Any) -> B
 
 
 def graph_from_edges(
-    table: Any, *, source: Any, target: Any, length: Any, directed: bool
+    table: Any, *, source: Any, target: Any, length: Any, directed: bool | str
 ) -> Bunch:
     """Turn a table with one edge in each row into an X for ``metric="graph"``.
 
@@ -84,8 +84,10 @@ def graph_from_edges(
     length : column name
         The column of lengths or times. Of parallel edges the shortest counts. One of
         length 0 stays, one of length ``inf`` is closed, and a blank is an error.
-    directed : bool
-        Whether an edge leads only from its source to its target.
+    directed : bool or str
+        Whether an edge leads only from its source to its target, or the name of a column, such
+        as ``"oneway"``, that says so for each. The other edges run both ways. Flags are
+        booleans, 0 and 1, or the words true, false, yes and no; a blank is an error.
 
     Returns
     -------
@@ -108,8 +110,11 @@ def graph_from_edges(
     >>> data.nodes[model.medoid_indices_].tolist(), model.inertia_
     (['b'], 3.0)
     """
-    check_option(directed, "directed", (True, False))
     names = {"source": source, "target": target, "length": length}
+    if isinstance(directed, str) and directed.lower() not in ("true", "false", "yes", "no"):
+        names["directed"] = directed
+    elif not isinstance(directed, Integral | np.bool_) or directed not in (True, False):
+        raise ValueError(f"directed must be True, False or a column's name; got {directed!r}.")
     edges = read_long_table(table, names, share_ids=True)
     (tails, heads), lengths, nodes = edges.ends, edges.amounts, edges.ids[0]
     if np.isnan(lengths).any():
@@ -117,14 +122,25 @@ def graph_from_edges(
             f"Row {edges.rows[np.argmax(np.isnan(lengths))]} of the table has no length in "
             f"column {length!r}. Fill it in; if the road is closed, drop the row or use inf."
         )
-    if not directed:
-        tails, heads = np.append(tails, heads), np.append(heads, tails)
-        lengths = np.tile(lengths, 2)
+    is_two_way = _two_way(edges) if edges.others else np.full(len(lengths), not directed)
+    tails, heads = np.append(tails, heads[is_two_way]), np.append(heads, tails[is_two_way])
+    lengths = np.append(lengths, lengths[is_two_way])
     order, is_first = _by_pair(tails, heads)
     shortest = np.minimum.reduceat(lengths[order], np.flatnonzero(is_first))
     kept = order[is_first]
     graph = _finite_entries(shortest, tails[kept], heads[kept], (len(nodes), len(nodes)))
     return Bunch(graph=labeled(graph, nodes, nodes), nodes=nodes)
+
+
+def _two_way(edges: LongTable) -> NDArray:
+    (column,) = edges.others
+    flags = column.flags()[edges.rows]
+    if np.isnan(flags).any():
+        raise ValueError(
+            f"Row {edges.rows[np.argmax(np.isnan(flags))]} of the table has no flag in column "
+            f"{column.name!r}. If such roads run both ways, fill the blanks with False."
+        )
+    return flags == 0
 
 
 def _by_pair(rows: NDArray, columns: NDArray) -> tuple[NDArray, NDArray]:
@@ -175,11 +191,14 @@ def center_report(
             The closed candidate that would best take its place, and how much the sum rises
             then; -1 and ``inf`` if none keeps every row served.
 
+        If :class:`~sklearn_kmedian.MaximalCovering` leaves rows out, one more entry at the end
+        has the center -1, their number and their weight.
+
     Notes
     -----
-    Costs are those of ``transform``, and outliers stay left out. Opening costs, budgets, quotas
-    and capacities play no part in the last three columns, so a replacement may save.
-    Finding them takes about three passes over the pairs of rows and candidates.
+    Costs are those of ``transform``, within any radius, and outliers stay left out. Opening
+    costs, budgets, quotas and capacities play no part in the last three columns, so a
+    replacement may save. Finding them takes about three passes over all pairs.
 
     Examples
     --------

@@ -11,6 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn_kmedian import (
     HierarchicalKMedian,
     KMedian,
+    MaximalCovering,
     RobustKMedian,
     SilhouetteKMedian,
     kmedian_path,
@@ -124,3 +125,12 @@ def test_series_around_their_medoids(ax):
         ClusterSeriesDisplay.from_estimator(model, series, channel=2)
     with pytest.raises(ValueError, match="no series of numbers"):
         ClusterSeriesDisplay.from_estimator(KMedian(1, metric="levenshtein").fit(["a"]), ["a"])
+
+
+def test_the_map_crosses_out_those_that_covering_leaves_out():
+    X = np.array([[0, 0], [1, 0], [0, 2], [9, 9]])
+    for size, left_out in ((None, [[0, 2], [9, 9]]), (1, [[0, 0], [0, 2], [9, 9]])):
+        model = MaximalCovering(1, radius=1, size_max=size, fixed_centers=[1]).fit(X)
+        ax = ClusterMapDisplay.from_estimator(model, X).ax_
+        (crosses,) = (each for each in ax.collections if each.get_label() == "left out")
+        assert crosses.get_offsets().tolist() == left_out

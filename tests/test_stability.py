@@ -18,7 +18,7 @@ from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator, clone
 from support import public_objects
 
-from sklearn_kmedian import CapacitatedKMedian, KMedian
+from sklearn_kmedian import CapacitatedKMedian, KMedian, MaximalCovering
 from sklearn_kmedian._estimators.base import _PICKLE_FORMAT
 from sklearn_kmedian.metrics import make_metric
 
@@ -104,6 +104,14 @@ if __name__ == "__main__":
     distances = pd.DataFrame(cdist(X, X), range(101, 115), range(101, 115))
     store("KMedian-labelled", KMedian(3, metric="precomputed"), distances.iloc[:, ::-1])
     store("CapacitatedKMedian-limited", CapacitatedKMedian(3, size_max=5), X)
+    store("MaximalCovering-limited", MaximalCovering(3, radius=0.2, size_max=3), X)
+    store("KMedian-cutoff", KMedian(5, metric_params={"cutoff": 0.4}), X)
+    store(
+        "KMedian-asymmetric",
+        KMedian(3, metric="gower", metric_params={"asymmetric": 0}),
+        X > 0.5,
+        X > 0.6,
+    )
     store("KMedian-graph", KMedian(3, metric="graph"), sparse.csr_array(cdist(X, X)))
     series, words = X.reshape(7, 2, 2), ["abc", "abd", "b", "bb", "cdcd", "cdc"]
     for name in ("dtw", "msm", "twe"):

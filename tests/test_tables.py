@@ -227,3 +227,30 @@ def test_reports_that_cannot_be_made():
         center_report(make_pipeline(model), [[1, 2]])
     with pytest.raises(ValueError, match="not fitted"):
         center_report(KMedian(), SIX)
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+@pytest.mark.parametrize(
+    "flags",
+    [
+        [True, None, False, True],
+        [1, None, 0, 1],
+        ["True ", "", "no", "YES"],
+        [1.0, None, 0.0, 1.0],
+    ],
+)
+def test_a_column_says_which_edges_are_one_way(library, flags):
+    ends = {"u": ["a", None, "b", "c"], "v": ["b", None, "c", "b"], "km": [1, None, 5, 2]}
+    table = library.DataFrame(ends | {"oneway": flags})
+    data = graph_from_edges(table, source="u", target="v", length="km", directed="oneway")
+    assert data.graph.toarray().tolist() == [[0, 1, 0], [0, 0, 5], [0, 2, 0]]
+
+
+@pytest.mark.parametrize(
+    ("directed", "words"),
+    [("Oneway", "not among the table's"), ("km", "different columns"), (None, "must be")],
+)
+def test_directed_must_be_a_flag_or_a_column_of_its_own(directed, words):
+    table = pd.DataFrame({"u": [0], "v": [1], "km": [1], "oneway": [True]})
+    with pytest.raises(ValueError, match=words):
+        graph_from_edges(table, source="u", target="v", length="km", directed=directed)

@@ -21,6 +21,11 @@ def listed_pairs(n_clients: int) -> int:
     return choice("listed_pairs", max(cache_bytes() // 24, 32 * n_clients))
 
 
+def flagged_pairs() -> int:
+    """Return how many pairs fit in place of a cache, both ways but without their costs."""
+    return choice("listed_pairs", cache_bytes() // 12)
+
+
 def tile_entries() -> int:
     """Return how many numbers a temporary block may hold."""
     return max(1024, min(working_bytes() // 32 // 8, 2**22))

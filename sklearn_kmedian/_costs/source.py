@@ -92,6 +92,10 @@ class Source(ABC):
         """Return an order for some clients that keeps those of a candidate together."""
         return np.arange(len(rows))
 
+    def n_allowed(self) -> float:
+        """Estimate from above how many pairs are allowed."""
+        return self.n_clients * self.n_candidates
+
     def stored_lists(self) -> Neighbors | None:
         """Return the lists of all candidates out to the penalties, if they are stored."""
         return None

@@ -34,6 +34,8 @@ class Traits(NamedTuple):
     is_in_spatial_order: bool = False
     #: Whether a candidate's near clients come all at once, while single costs are slow.
     lists_pairs: bool = False
+    #: Whether each pass computes the allowed pairs again, as they were too many to store.
+    fetches_lists: bool = False
     #: Whether the mean of some items is a point among them, to which distances can be taken.
     has_means: bool = False
     #: Whether the clients have so few dimensions that `Cells` can stand for them.

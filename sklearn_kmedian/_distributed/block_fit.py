@@ -1,7 +1,8 @@
 """A k-median fit as passes over the blocks of a Dask array.
 
 The blocks' coresets are merged and reduced in a tree, and `KMedian` is fitted on the result.
-Medoid steps on all rows then refine its centres.
+Under a cut-off, the rows that it leaves out join in until there are none. Medoid steps on all
+rows then refine its centres.
 
 Every task has its own seed and the reductions have a fixed shape, so the result does
 not depend on the scheduler, or on which tasks had to run again.
@@ -90,9 +91,9 @@ class BlockFit:
     """The passes of one fit. Centres are `Rows`; those from `candidates` have block -1."""
 
     def __init__(
-        self, model: KMedian, X: Any, weights: Any, seed: int, control: Control
+        self, model: KMedian, X: Any, weights: Any, cutoff: float, seed: int, control: Control
     ) -> None:
-        self._model, self._seed, self._control = model, seed, control
+        self._model, self._cutoff, self._seed, self._control = model, cutoff, seed, control
         # What the workers get: the metric, and nothing that refers to other rows.
         self._plain = clone(model).set_params(candidates=None, fixed_centers=None)
         self._points = list(X.to_delayed().ravel())
@@ -113,9 +114,10 @@ class BlockFit:
     def run(self) -> tuple[NDArray, NDArray, float]:
         """Return the centres' indices, their coordinates, and the cost."""
         coreset = self._build_coreset()
-        centers, is_fixed = self._solve(coreset)
+        has_cutoff = self._cutoff < np.inf
+        centers, is_fixed = (self._serve_all if has_cutoff else self._solve)(coreset)
         source = source_between(self._plain, coreset.points, centers.points)
-        if self._model.candidates is None and not source.traits.skips_far_pairs:
+        if self._model.candidates is None and not (source.traits.skips_far_pairs or has_cutoff):
             centers, is_fixed = self._swap_in_hubs(centers, is_fixed, coreset, source)
         passes = count()
 
@@ -178,6 +180,24 @@ class BlockFit:
         is_fixed = np.isin(chosen, [] if model.fixed_centers is None else model.fixed_centers)
         return (coreset if model.candidates is None else self._sites()).take(chosen), is_fixed
 
+    def _serve_all(self, coreset: Rows) -> tuple[Rows, NDArray]:
+        """Solve again with rows that lie beyond the cut-off, until there are none."""
+        while True:
+            try:
+                centers, is_fixed = self._solve(coreset)
+            except ValueError as error:
+                raise ValueError(
+                    f"On a sample of {len(coreset.points)} rows, to which the rest refers, "
+                    f"the fit with a cut-off failed. {error}"
+                ) from None
+            if not len((added := self._left_out(centers.points)).points):
+                return centers, is_fixed
+            coreset = self._distinct(joined([coreset, added]))
+
+    def _left_out(self, centers: NDArray) -> Rows:
+        parts = self._map(block_steps.left_out, lambda _: (centers, self._cutoff))
+        return joined(list(dask.compute(*parts)))
+
     def _swap_in_hubs(
         self, centers: Rows, is_fixed: NDArray, coreset: Rows, source: Source
     ) -> tuple[Rows, NDArray]:
@@ -213,7 +233,7 @@ class BlockFit:
 
     def _cluster_costs(self, options: list[NDArray]) -> NDArray:
         shared = dask.delayed(options, traverse=False)
-        parts = self._map(block_steps.cluster_costs, lambda _: (shared,))
+        parts = self._map(block_steps.cluster_costs, lambda _: (shared, self._cutoff))
         return _reduced(parts, _sum).compute()
 
     def _refine(self, centers: Rows, is_fixed: NDArray, coreset: Rows, n_done: int) -> _Centers:

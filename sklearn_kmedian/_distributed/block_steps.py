@@ -14,7 +14,9 @@ from .._algorithms.large.coreset import sample_clients
 from .._algorithms.large.refinement import finalists, total_costs
 from .._algorithms.search.seeding import kmedoids_plusplus
 from .._costs.acceleration import for_one_pass, roughly
+from .._costs.arrays import evenly_spaced
 from .._costs.source import Source
+from .._costs.stored.cut_off import cut_off
 from .._estimators.kmedian import KMedian
 from .._inputs.metrics.registry import describe
 from .._inputs.parameters import check_amounts
@@ -71,6 +73,7 @@ def condense(model: KMedian, rows: Rows, size: int, seed: list[int]) -> Rows:
     if len(rows.points) <= size:
         return rows
     task = clone(model)._start_task(rows.points, rows.values)
+    task.cutoff = np.inf  # the rows that it leaves out join the coreset later
     problem, rng = task.build_problem(1), np.random.default_rng(seed)
     rough = kmedoids_plusplus(problem, min(model.n_clusters, problem.n_candidates), rng)
     clients, weights = sample_clients(problem, rough, size, rng)
@@ -78,7 +81,9 @@ def condense(model: KMedian, rows: Rows, size: int, seed: list[int]) -> Rows:
 
 
 def source_between(model: KMedian, clients: NDArray, candidates: NDArray) -> Source:
-    metric, params = describe(model.metric), model.metric_params or {}
+    """Return the costs between some points, whatever the cut-off."""
+    metric = describe(model.metric)
+    params = metric.split_cutoff(model.metric_params)[0] or {}
     sides = metric.encode(clients, params), metric.encode(candidates, params)
     return metric.source(*sides, params, model.n_jobs)
 
@@ -141,11 +146,24 @@ def best_rows(count: int, parts: list[Rows]) -> Rows:
     return rows.take(np.argsort(rows.values, kind="stable")[:count])
 
 
-def cluster_costs(model: KMedian, rows: Rows, options: list[NDArray]) -> NDArray:
+def left_out(model: KMedian, rows: Rows, centers: NDArray, cutoff: float) -> Rows:
+    """Return some of each cluster's rows beyond the cut-off, the farthest among them."""
+    if not len(rows.points):
+        return rows
+    source = for_one_pass(source_between(model, rows.points, centers))
+    labels, costs = (part[:, 0] for part in source.nearest(None))
+    beyond = np.flatnonzero(costs > cutoff)
+    beyond = beyond[np.argsort(-costs[beyond], kind="stable")]
+    groups = members_by_label(labels[beyond], len(centers))
+    picked = [each[evenly_spaced(len(each), _N_PROPOSALS)] for each in groups]
+    return rows.take(beyond[np.concatenate(picked)])
+
+
+def cluster_costs(model: KMedian, rows: Rows, options: list[NDArray], cutoff: float) -> NDArray:
     """Return each cluster's cost at each of its options, the first being its centre."""
     centers, totals = np.array([each[0] for each in options]), []
     for members, points in zip(clusters(model, rows.points, centers), options, strict=True):
-        source = source_between(model, rows.points[members], points)
+        source = cut_off(source_between(model, rows.points[members], points), cutoff)
         clients, pool = np.arange(len(members)), np.arange(len(points))
         totals.append(total_costs(source, clients, rows.values[members], pool))
     return np.concatenate(totals)

@@ -24,6 +24,7 @@ from .._costs import memory
 from .._costs.acceleration import for_one_pass
 from .._costs.caches.memoized import MemoizedSource
 from .._costs.source import Source
+from .._costs.stored.cut_off import cut_off
 from .._inputs.forbidden import require_reachable, require_served
 from .._inputs.metrics.description import Description, Metric
 from .._inputs.metrics.registry import check_metric, describe
@@ -72,6 +73,8 @@ class BaseKMedian(
     _column_order: NDArray | None = None
     #: The form in which `fit` passed sequences to a callable metric; new rows must match it.
     _item_form: str | None = None
+    #: Costs above the first are forbidden. Above the second they are known, but serve nobody.
+    _cutoff = _radius = np.inf
     #: The fit that is under way, whose source may hold costs that are slow to compute again.
     _task: Task | None = None
 
@@ -133,11 +136,15 @@ class BaseKMedian(
             raise ValueError("n_jobs must be None or a non-zero integer; got 0.")
         check_metric(self.metric, self.metric_params, self.candidates)
         metric = self._describe(self.metric)
-        rows = metric.read(metric.load(X), self, reset=True)
+        loaded = metric.load(X)
+        rows = metric.read(loaded, self, reset=True)
         candidates = metric.read_candidates(rows, self)
         weights = check_weights(sample_weight, rows.values.shape[0], rows.row_ids)
         warn_if_built_serial(len(weights))
-        params = metric.fit(self.metric_params, rows.values, candidates.items, weights)
+        params, cutoff = metric.split_cutoff(self.metric_params)
+        dtype = getattr(loaded.values, "dtype", None)
+        self._cutoff = metric.widened(cutoff, dtype)
+        params = metric.fit(params, rows.values, candidates.items, weights)
         self._metric, self._metric_params = self.metric, params
         X, sites, site_items = metric.encode(rows.values, params), None, candidates.items
         if site_items is not None:
@@ -154,6 +161,8 @@ class BaseKMedian(
             metric,
             params,
             rows.has_infinite,
+            self._cutoff,
+            dtype,
             self.n_jobs,
             None if "fixed_centers" in self._lacks else self.fixed_centers,
             None if "random_state" in self._lacks else self.random_state,
@@ -238,8 +247,9 @@ class BaseKMedian(
         rows = metric.read(metric.load(X, in_any_order), self, reset=False)
         return replace(rows, values=metric.encode(rows.values, self._metric_params))
 
-    def _source(self, X: Any, sites: Any = None) -> Source:
-        return describe(self._metric).source(X, sites, self._metric_params, self.n_jobs)
+    def _source(self, X: Any, sites: Any = None, is_read_once: bool = False) -> Source:
+        source = describe(self._metric).source(X, sites, self._metric_params, self.n_jobs)
+        return cut_off(for_one_pass(source) if is_read_once else source, self._cutoff)
 
     def _sources_to_centers(self, X: Any) -> Iterator[tuple[slice, Source]]:
         is_dense = self._sparse_centers is None
@@ -254,11 +264,12 @@ class BaseKMedian(
             return
         known = self._task.computed if self._task and X is self._task.X else None
         if isinstance(known, MemoizedSource) and known.is_symmetric:
-            yield slice(None), known.subset(None, ids)  # `make_metric` promises no repeats
+            # `make_metric` promises that no pair is asked for twice.
+            yield slice(None), cut_off(known.subset(None, ids), self._cutoff)
             return
         width = 128 if sparse.issparse(X) or X.ndim != 2 else X.shape[1]
         for rows in gen_batches(X.shape[0], max(1, memory.tile_entries() // width)):
-            yield rows, for_one_pass(self._source(X[rows], centers))
+            yield rows, self._source(X[rows], centers, is_read_once=True)
 
     def _assign(self, X: Any) -> tuple[NDArray, NDArray]:
         """Return the nearest centre of each checked row or -1, and the cost there."""
@@ -299,10 +310,12 @@ class BaseKMedian(
         # A graph may have unreachable nodes that are not clients. Without weights the two
         # cannot be told apart, so such nodes get the label -1 and raise no error.
         metric = describe(self.metric)
-        if metric.holds_costs and not metric.is_graph and np.isinf(costs).any():
-            weights = np.ones(len(costs))
-            require_reachable(metric.source(X, None, {}, None), weights)
-            require_served(costs, weights, "Drop such rows, or give them a weight in the fit.")
+        if metric.is_graph or not np.isinf(costs).any():
+            return
+        weights = np.ones(len(costs))
+        if metric.holds_costs:
+            require_reachable(self._source(X), weights)
+        require_served(costs, weights, "Drop such rows, or give them a weight in the fit.")
 
     @shared_entries
     def transform(self, X: Any) -> NDArray:

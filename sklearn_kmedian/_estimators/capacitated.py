@@ -197,7 +197,7 @@ class CapacitatedKMedian(BaseKMedian):
         paid, ids = super()._measure(task, centers), self.medoid_indices_
         rows = np.flatnonzero(self.labels_ >= 0)
         places, shares = self.labels_[rows], np.ones(len(rows))
-        self._nearest_key = _fingerprint(self.labels_, paid)
+        self._nearest_key = fingerprint(self.labels_, paid)
         if assignment is not None:
             clients = task.reduction.client_ids
             rest = rows[~np.isin(rows, clients)]  # rows with neither weight nor demand
@@ -226,7 +226,7 @@ class CapacitatedKMedian(BaseKMedian):
 
     def _placed(self, X: Any) -> tuple[NDArray, NDArray]:
         labels, costs = self._assign(X)
-        is_fitted = np.allclose(_fingerprint(labels, costs), self._nearest_key, 1e-12, 0)
+        is_fitted = np.allclose(fingerprint(labels, costs), self._nearest_key, 1e-12, 0)
         return (self.labels_.copy(), self._paid) if is_fitted else (labels, costs)
 
     def assign(
@@ -295,7 +295,7 @@ class CapacitatedKMedian(BaseKMedian):
         return super().score(X, y, sample_weight) - self._opening_total
 
 
-def _fingerprint(labels: NDArray, costs: NDArray) -> NDArray:
+def fingerprint(labels: NDArray, costs: NDArray) -> NDArray:
     """Return a checksum that recognises the training rows, in order, without storing them."""
     factors = np.linspace(1, 2, len(costs)) ** 0.5
     paid = np.where(costs < np.inf, costs, 0)

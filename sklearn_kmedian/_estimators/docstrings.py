@@ -42,8 +42,9 @@ default="k-medoids++"
             strings or sequences of states, and ``"jensenshannon"`` distributions.
         metric_params : dict, default=None
             Keyword arguments for the metric; for ``"gower"``, the columns' ``weights``
-            and which are ``categorical``; for time series, a ``window``. Values derived from
-            the data are fixed at `fit`.
+            and which are ``categorical`` or ``asymmetric``; for time series, a ``window``.
+            Under any named metric, a ``cutoff`` forbids :doc:`longer trips </planning>`.
+            Values derived from the data are fixed at `fit`.
         candidates : array-like of shape (n_candidates, n_features), default=None
             The points at which centres may stand, if these are not the rows of X. For a
             graph, a list of node numbers.

@@ -119,7 +119,7 @@ class FacilityLocation(BaseKMedian):
             costs_differ = np.ptp(costs) > 0
             problem = task.build_problem(1, keep_copies=costs_differ, other_costs=costs.sum())
             return problem, costs[task.reduction.candidate_ids]
-        if task.has_infinite:
+        if task.forbids_pairs:
             raise ValueError(
                 "With forbidden pairs there is no natural scale for opening_cost=None. "
                 "Give an opening_cost."

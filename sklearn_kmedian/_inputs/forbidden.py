@@ -9,10 +9,9 @@ from sklearn.utils import gen_batches
 
 from .._costs import memory
 from .._costs.source import Source
-from .._costs.stored.graph import GraphSource
+from .._costs.stored.listed import ListedSource
 from .._costs.stored.matrix import MatrixSource
 from .._costs.stored.pairs import PairSource
-from .metrics.stored import Stored
 
 #: Up to this share of allowed pairs, two lists of them take less memory than a dense copy.
 _SPARSE_SHARE = 1 / 3
@@ -33,7 +32,11 @@ def allowed_pairs_of(matrix: NDArray, most: float = _SPARSE_SHARE) -> MatrixSour
 
 
 def penalties_for(
-    source: Stored, weights: NDArray, other_costs: float, power: int, least_served: float
+    source: ListedSource | MatrixSource,
+    weights: NDArray,
+    other_costs: float,
+    power: int,
+    least_served: float,
 ) -> NDArray:
     """Return penalties at which one forbidden pair costs more than any solution without."""
     dearest = source.highest_costs()
@@ -46,7 +49,11 @@ def penalties_for(
 
 
 def require_reachable(
-    source: Source, weights: NDArray, n_outliers: float = 0, only_warn: bool = False
+    source: Source,
+    weights: NDArray,
+    n_outliers: float = 0,
+    only_warn: bool = False,
+    is_graph: bool = False,
 ) -> None:
     """Raise if the clients whose costs are all infinite outweigh the outliers."""
     cut_off = np.flatnonzero(np.isinf(source.nearest(None)[1][:, 0]) & (weights > 0))
@@ -56,7 +63,7 @@ def require_reachable(
         f"No site reaches some clients: client {cut_off[0]} is left unserved by any centres, "
         f"as all its pairs are forbidden ({len(cut_off)} such in all). Drop those rows"
     )
-    if isinstance(source, GraphSource):
+    if is_graph:
         fault = (
             f"No path leads from node {cut_off[0]} to any candidate, so it is left unserved "
             f"({len(cut_off)} such in all). Give those nodes a sample_weight of 0 and no "

@@ -40,6 +40,12 @@ def check_number(
     )
 
 
+def check_longest_trip(value: Any, name: str) -> float:
+    """Check a cut-off or a radius, for which None and inf both set no limit."""
+    longest = np.inf if value is None else check_number(value, name, "[]")
+    return longest if longest < LARGEST else np.inf  # no cost is higher
+
+
 def check_option(value: Any, name: str, options: Collection) -> Any:
     if not isinstance(value, str | Integral | np.bool_) or value not in options:
         choices = ", ".join(map(repr, options))

@@ -17,6 +17,9 @@ from .task import Task
 _ROUNDING = 1e-10  # the relative error allowed in a load that is a sum of fractions
 _SUM_ROUNDING = 1e-14  # the same for the total demand
 IMPOSSIBLE = "The size limits cannot be met"
+SERVE_MOST = (
+    " To serve as much as fits, give MaximalCovering this size_max and a number of centres."
+)
 
 
 def check_demand(demand: Any, weights: NDArray, row_ids: Ids) -> NDArray:
@@ -99,12 +102,14 @@ def require_capacity(
             f"{unit * limits.demands[client]:g}, but no centre can hold more than "
             f"{unit * highs.max():g}{note}. "
             + ("Raise size_max." if is_short else "Raise size_max, or use split=True.")
+            + SERVE_MOST
         )
     if is_short:
         raise ValueError(
             f"{IMPOSSIBLE}: the total demand is {unit * total:.10g}, but {len(highs)} centres "
             f"hold at most {unit * highs.sum():.10g}{note}. "
             + ("Raise size_max, or allow more centres." if can_add else "Raise size_max.")
+            + SERVE_MOST
         )
     # If the number of centres is free, take the fewest that can hold the demand.
     count = k or max(len(fixed), 1 + int(np.searchsorted(np.cumsum(highs), total - slack)))
@@ -133,5 +138,5 @@ def _require_capacity_for_the_large(demands: NDArray, highs: NDArray, unit: floa
                 f"{IMPOSSIBLE}: {len(demands) - start} rows have a demand of at least "
                 f"{unit * demands[start]:g}, but {len(highs)} centres can hold at most "
                 f"{n_held} of them whole. Raise size_max, allow more centres, or use "
-                "split=True."
+                f"split=True.{SERVE_MOST}"
             )

@@ -12,7 +12,9 @@ from scipy import sparse
 from .._costs.acceleration import accelerated, memoized
 from .._costs.checks import checked_costs
 from .._costs.source import Source
+from .._costs.stored.cut_off import CutOffSource, cut_off
 from .._costs.stored.graph import GraphSource
+from .._costs.stored.listed import ListedSource
 from .._costs.stored.matrix import MatrixSource, NotCosts
 from .._problem.control import Control, OutOfTime
 from .._problem.problem import Problem, no_indices
@@ -38,8 +40,12 @@ class Task:
     row_ids: Ids
     metric: Description
     metric_params: dict
-    #: Whether pairs are forbidden; None while the entries of a matrix are unchecked.
+    #: Whether X itself forbids pairs; None while the entries of a matrix are unchecked.
     has_infinite: bool | None
+    #: Pairs that cost more are forbidden too.
+    cutoff: float
+    #: That of the user's X, if it has one.
+    dtype: Any
     n_jobs: int | None
     fixed_centers: Any
     random_state: Any
@@ -53,6 +59,15 @@ class Task:
         if self.metric.is_graph:  # it forbids a pair only where a client has no path at all
             paths = self.stored.subset(*map(np.flatnonzero, (self.weights, self.is_eligible)))
             self.has_infinite = not (isinstance(paths, GraphSource) and paths.is_complete())
+
+    @property
+    def forbids_pairs(self) -> bool:
+        return bool(self.has_infinite) or self.cutoff < np.inf
+
+    @property
+    def longest_allowed(self) -> float:
+        """A cost that no allowed pair exceeds, where some are forbidden."""
+        return self.cutoff if self.cutoff < np.inf else float(self.stored.highest_costs().max())
 
     @cached_property
     def is_eligible(self) -> NDArray:
@@ -145,6 +160,11 @@ class Task:
             self.metric.check_costs(source)
         return source
 
+    @property
+    def costs(self) -> Source:
+        """The costs from all rows to all sites, with inf for every forbidden pair."""
+        return cut_off(self.stored if self.sites is None else self.computed, self.cutoff)
+
     @cached_property
     def _site_keys(self) -> Any:
         return None if self.sites is None else self.metric.sort_keys(self.sites)
@@ -181,13 +201,15 @@ class Task:
         power: int = 1,
         outlier_weight: float = 0.0,
         least_served: float = np.inf,
+        must_reach: bool = True,
     ) -> Problem:
         """Reduce the input, keeping the candidates in `named` under their numbers.
 
         Equal rows merge, except candidates with `keep_copies` and all with `keep_rows`.
         `other_costs` is the most that a solution can pay besides serving the clients, whose
         costs are raised to `power`. `least_served` is the least weight of a row that may
-        remain to be served once outliers are dropped. These three set the penalties.
+        remain to be served once outliers are dropped. These three set the penalties. With
+        `must_reach`, a client that has only forbidden pairs is an error.
         """
 
         def reduce(source: Source, penalties: NDArray | None = None) -> Problem:
@@ -211,21 +233,39 @@ class Task:
             self.reduction = replace(reduction, problem=problem)
             return problem
 
-        if self.sites is not None:
-            return reduce(self.computed)
-        if self.has_infinite is None:
+        def check_reach(source: Source, sites: NDArray) -> None:
+            if must_reach:
+                manner = self.may_leave_unserved, self.metric.is_graph
+                require_reachable(
+                    source.subset(None, sites), self.weights, outlier_weight, *manner
+                )
+
+        if self.has_infinite is None and self.cutoff == np.inf:
             with suppress(NotCosts):
                 problem = reduce(matrix := MatrixSource(self.X, unchecked=True))
                 with suppress(OutOfTime):
                     problem.quantized(self.control)
                 matrix.check_rest()
                 return problem
+        if self.has_infinite is None:
             self.X, self.has_infinite = checked_costs(self.X, "X")
-        if not self.has_infinite:
-            return reduce(self.stored)
-        source = self.stored if sparse.issparse(self.X) else allowed_pairs_of(self.X)
-        eligible = source.subset(None, np.flatnonzero(self.is_eligible))
-        require_reachable(eligible, self.weights, outlier_weight, self.may_leave_unserved)
-        del eligible  # which may hold a copy of the pairs
-        penalties = penalties_for(source, self.weights, other_costs, power, least_served)
+        if not self.forbids_pairs:
+            return reduce(self.costs)
+        terms = other_costs, power, least_served
+        if self.sites is not None:
+            # Items are cut off after they are merged and sorted, which lets passes skip pairs.
+            problem = reduce(self.computed)
+            reach = CutOffSource(problem.source, np.full(problem.n_clients, self.cutoff))
+            penalties = penalties_for(reach, problem.weights, *terms)
+            problem = replace(problem, source=reach.penalized(penalties).prepared())
+            problem = replace(problem, penalties=penalties)
+            self.reduction = replace(self.reduction, problem=problem)
+            if must_reach and len(problem.unreachable()):
+                check_reach(self.costs, self.reduction.candidate_ids)
+            return problem
+        is_listed = sparse.issparse(self.X) or self.cutoff < np.inf
+        source = self.costs if is_listed else allowed_pairs_of(self.X)
+        assert isinstance(source, ListedSource | MatrixSource)
+        check_reach(source, np.flatnonzero(self.is_eligible))
+        penalties = penalties_for(source, self.weights, *terms)
         return reduce(source.penalized(penalties), penalties)

@@ -1,4 +1,7 @@
-"""The set-cover integer program for the smallest set of centres that reaches every client."""
+"""Integer programs for covers: the smallest that meets the needs, and the best of k centres."""
+
+from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,3 +72,30 @@ class CoverModel:
             # A tolerance let slightly too much weight go unmet.
             helps = self._needs.rows[self._needs.unmet(centers)].sum(axis=0) > 0
             self.add_limit(Limit(helps, 1, np.inf))
+
+
+def least_unmet(
+    needs: Needs, k: int, start: NDArray, enough: Callable[[float], float], control: Control
+) -> tuple[NDArray, float]:
+    """Return up to k centres that leave least weight unmet, or else `start`, and a bound.
+
+    The allowance must admit `start`. A bound of ``enough(weight)`` ends the search.
+    """
+    (n, m), model = needs.rows.shape, Model(control)
+    # HiGHS's tolerances are absolute, so they are to be small beside the weight at stake.
+    openings, unit = np.arange(m), power_of_two_below(needs.allowance / 2**16)
+    may_go_unmet = needs.weights <= needs.allowance
+    model.add_columns(np.zeros(m), np.isin(openings, needs.fixed), 1)
+    model.add_columns(may_go_unmet * needs.weights / unit, 0, may_go_unmet)
+    model.add_rows(sparse.hstack([needs.rows, sparse.eye_array(n)]), 1, np.inf)
+    model.add_rows(np.append(np.ones(m), np.zeros(n))[None], 0, k)
+    model.make_integer(openings)
+    model.suggest(openings, np.isin(openings, start).astype(float))
+    with suppress(OutOfTime):
+        model.solve(
+            lambda weight, low, _: weight < np.inf and unit * low >= enough(unit * weight)
+        )
+    values = model.values
+    return start if values is None else np.flatnonzero(
+        values[:m] > 0.5
+    ), unit * model.integer_bound

@@ -19,6 +19,8 @@ class Limits:
     slack: float = 0.0
     #: To fill a minimum, the bound considers clients that lose up to this per unit of demand.
     reach: float = 0.0
+    #: Whether the last candidate is a fixed one without limits, at which clients go unserved.
+    has_overflow: bool = False
 
     @property
     def is_flow(self) -> bool:

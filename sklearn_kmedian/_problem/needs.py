@@ -1,17 +1,19 @@
 """The set-cover problem behind forbidden pairs, without its repeated and implied rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._kernels.search.covering import disjoint_rows, essential_rows
+from .._kernels.search.covering import disjoint_rows, essential_columns, essential_rows
 from .control import Control
 from .problem import Problem, served_weights
 
 _MAX_ENTRIES = 2 * 10**8
+#: Dropping columns lets more rows go, and so on, until a turn leaves this share of the entries.
+_LEAST_SHRINKING = 0.99
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,18 @@ class Needs:
             rows = rows[essential_rows(rows)]
             weights = np.ones(rows.shape[0])
         return cls(rows, weights, allowance, problem.fixed)
+
+    def without_dominated(self) -> Self:
+        """Clear the columns that another can stand in for, where all are needed and alike."""
+        rows, before = self.rows, np.inf
+        while 0 < rows.nnz < _LEAST_SHRINKING * before:
+            before, rows = rows.nnz, rows.copy()
+            rows.data = essential_columns(rows, rows.tocsc())[rows.indices]
+            rows.eliminate_zeros()
+            rows = _distinct(rows, np.ones(rows.shape[0]))[0]
+            rows = _with_short_indices(rows[np.argsort(np.diff(rows.indptr), kind="stable")])
+            rows = rows[essential_rows(rows)]
+        return replace(self, rows=rows, weights=np.ones(rows.shape[0]))
 
     def unmet(self, centers: NDArray) -> NDArray:
         """Return the rows in which none of `centers` stands."""

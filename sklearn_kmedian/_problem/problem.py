@@ -109,6 +109,12 @@ class Problem:
         served = served_weights(1.0 * is_cut_off, self.weights, self.outlier_weight)
         return np.flatnonzero(is_cut_off & (served > 0))
 
+    def unreachable(self) -> NDArray:
+        """Return the clients that have only forbidden pairs."""
+        if self.penalties is None:
+            return no_indices()
+        return np.flatnonzero(self.source.nearest(None)[1][:, 0] >= self.penalties)
+
     @cached_property
     def least_costs(self) -> NDArray:
         """For each client, a cost that no candidate undercuts."""

@@ -46,7 +46,9 @@ def full_service(
         message = (_explain if found.is_proven else _out_of_time)(found, rule, name)
         if found.least == np.inf and isinstance(rule, Quotas):
             message += _without_quotas(task, problem, rule)
-        if found.is_proven and task.metric.is_graph:
+        if found.is_proven and rule.is_count_only:
+            message += " To serve the most that so few can, use MaximalCovering."
+        if found.is_proven and task.metric.is_graph and task.cutoff == np.inf:
             message += _COMPONENTS_ADVICE
     noun = "node" if task.metric.is_graph else "client"
     raise ValueError(

@@ -1,6 +1,7 @@
 """From CapacitatedKMedian's request to its centres and the assignment of its clients."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +14,9 @@ from .._algorithms.large.solve import solve_kmedian
 from .._algorithms.search.seeding import fill_at_random, kmedoids_plusplus
 from .._algorithms.search.starts_under_rules import facility_start
 from .._algorithms.search.swap_search import swap_search
-from .._inputs.size_limits import IMPOSSIBLE
+from .._inputs.size_limits import IMPOSSIBLE, SERVE_MOST
 from .._inputs.task import Task
+from .._problem.allocation import Allocation
 from .._problem.assignment import Assignment
 from .._problem.control import OutOfTime
 from .._problem.problem import Problem, Solution
@@ -35,15 +37,33 @@ _AUTO_TREE_PAIRS, _AUTO_TREE_NODES = 10**4, 40
 _TINY_SHARE = 2.0**-140
 
 
+class Effort(NamedTuple):
+    """How far a search under size limits goes."""
+
+    tol: float
+    is_exact: bool = False
+    #: Whether even a large input gets a bound.
+    certify: bool = False
+    #: Whether it goes on until `max_time` while it sees a gap.
+    uses_all_time: bool = False
+
+
+def with_tiny_weights(task: Task, demands: NDArray) -> Task:
+    """Return the task, or a copy in which all rows with demand have weight."""
+    is_weightless = (task.weights == 0) & (demands > 0)
+    if not is_weightless.any():
+        return task
+    least = task.weights[task.weights > 0].min()
+    return replace(task, weights=task.weights + is_weightless * _TINY_SHARE * least)
+
+
 def solve_request(task: Task, request: Request) -> tuple[Solution, Assignment | None]:
     """Return the centres, and the shares unless every row goes to its nearest."""
-    is_weightless = (task.weights == 0) & (request.demands > 0)
-    if not is_weightless.any():
+    if (searched := with_tiny_weights(task, request.demands)) is task:
         return _solve(task, request)
     least = task.weights[task.weights > 0].min()
-    searched = replace(task, weights=task.weights + is_weightless * _TINY_SHARE * least)
     # Such a row can force a centre open, which only the bound under limits accounts for.
-    solution, usage = (_solve_limited if searched.has_infinite else _solve)(searched, request)
+    solution, usage = (_solve_limited if searched.forbids_pairs else _solve)(searched, request)
     task.reduction, problem = searched.reduction, searched.reduction.problem
     # A tiny weight that merged into an equal row's real one is lost in rounding.
     excess = _most_paid_by(problem, problem.weights < least / 2)
@@ -91,17 +111,38 @@ def _solve_unlimited(task: Task, request: Request) -> Solution:
 def _solve_limited(task: Task, request: Request) -> tuple[Solution, Assignment]:
     if request.k is not None:
         task.check_n_clusters(request.k)
-    (problem, rule, unit), is_exact = limited_problem(task, request), request.is_exact
+    problem, rule, unit = limited_problem(task, request)
+    effort = Effort(
+        request.tol, request.is_exact, request.certify is True, not request.is_exact
+    )
+    best, bound = search_within_limits(task, problem, rule, unit, None, effort)
+    return Solution(best.centers, best.cost, bound), best.usage
+
+
+def search_within_limits(
+    task: Task,
+    problem: Problem,
+    rule: Rule,
+    unit: float,
+    start: NDArray | Allocation | None,
+    effort: Effort,
+) -> tuple[Allocation, float]:
+    """Return an allocation and a bound or NaN, from nothing, from centres or from another."""
+    is_exact = effort.is_exact
     if is_exact and not task.control.has_limit:
         problem.require_pairs(
             _MAX_EXACT_PAIRS, 'method="exact" without max_time', 'method="auto"'
         )
     patience = task.control if is_exact else cover_clock(task)
-    search = LimitedSearch(problem, rule, request.tol, task.rng, task.control, patience)
-    centers = _rough_centers(task, problem, rule, is_exact)
-    is_large = plan(problem, len(centers), purpose=Purpose.LIMITS).is_large
+    search = LimitedSearch(problem, rule, effort.tol, task.rng, task.control, patience)
+    start = _rough_centers(task, problem, rule, is_exact) if start is None else start
+    k = len(start.centers if isinstance(start, Allocation) else start)
+    is_large = plan(problem, k, purpose=Purpose.LIMITS).is_large
     try:
-        search.start(centers, is_large)
+        if isinstance(start, Allocation):
+            search.resume(start, is_large)
+        else:
+            search.start(start, is_large)
     except NoFit as found:
         raise ValueError(_explain(problem, unit, found.violation)) from None
     except OutOfTime:
@@ -110,16 +151,16 @@ def _solve_limited(task: Task, request: Request) -> tuple[Solution, Assignment]:
             "there may be one. Raise max_time (without it, this search gets "
             f"{DEFAULT_SECONDS:g} seconds), or loosen the limits."
         ) from None
-    has_bound = is_exact or request.certify is True or not is_large
+    has_bound = is_exact or effort.certify or not is_large
     if has_bound:
-        search.improve(may_go_on=not is_exact)
+        search.improve(may_go_on=effort.uses_all_time)
     is_small = problem.n_clients * problem.n_candidates <= _AUTO_TREE_PAIRS
     if is_exact or (is_small and problem.size_limits.is_flow):
         search.branch(np.inf if is_exact else _AUTO_TREE_NODES)
     best = search.best
     # A large input gets no ascent, and its trivial bound is worth giving only as a proof.
     has_bound |= search.bound >= search.goal.enough(best.cost, tol=0)
-    return Solution(best.centers, best.cost, search.bound if has_bound else np.nan), best.usage
+    return best, search.bound if has_bound else np.nan
 
 
 def _rough_centers(task: Task, problem: Problem, rule: Rule, is_exact: bool) -> NDArray:
@@ -152,4 +193,6 @@ def _explain(problem: Problem, unit: float, violation: float) -> str:
         f"{IMPOSSIBLE}: it is proven that no centres can share the {problem.n_clients} rows, "
         f"whose demands add up to {unit * limits.demands.sum():.10g}. The closest attempt "
         f"missed the limits by {unit * violation:g}. {', or '.join(hints)}."
+        + SERVE_MOST
+        * (not limits.low.any())
     )

@@ -32,11 +32,11 @@ def solve_with_outliers(task: Task, request: OutlierRequest) -> Solution:
     least_served = _estimate_least_served(weights, dropped) if dropped else np.inf
     while True:
         best = _search(task, request, least_served)
-        if not task.has_infinite or not dropped:
+        if not task.forbids_pairs or not dropped:
             return best
         # A forbidden pair's penalty deters only a weight of `least_served` or more. If the
         # solution serves less than that by such pairs, search again with higher penalties.
-        costs = task.stored.nearest(task.reduction.candidate_ids[best.centers])[1][:, 0]
+        costs = task.costs.nearest(task.reduction.candidate_ids[best.centers])[1][:, 0]
         forbidden = served_weights(costs, weights, dropped)[np.isinf(costs)].sum()
         if not 0 < forbidden < least_served:
             return best

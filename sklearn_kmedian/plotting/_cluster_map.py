@@ -15,7 +15,7 @@ from ._display import Display
 
 @shared_entries
 class ClusterMapDisplay(Display):
-    """Rows, centres, assignments and outliers in two dimensions.
+    """Rows, centres, assignments and those left out, in two dimensions.
 
     Parameters
     ----------
@@ -24,7 +24,7 @@ class ClusterMapDisplay(Display):
     centers : array-like of shape (n_clusters, 2)
         Where the centres lie.
     labels : array-like of shape (n_samples,)
-        The cluster of each row, or -1 for an outlier.
+        The cluster of each row, or -1 for an outlier or another row that is left out.
 
     Attributes
     ----------
@@ -38,6 +38,8 @@ class ClusterMapDisplay(Display):
     >>> ClusterMapDisplay.from_estimator(KMedian(2).fit(X), X).labels
     array([0, 0, 0, 1])
     """
+
+    _left_out_label = "outliers"
 
     def __init__(self, points: ArrayLike, centers: ArrayLike, labels: ArrayLike) -> None:
         self.points, self.centers = _positions(points), _positions(centers)
@@ -85,7 +87,7 @@ class ClusterMapDisplay(Display):
             if estimator.cluster_centers_ is None:
                 raise ValueError(f"A matrix or a graph has no coordinates; give {needed}.")
             points, centers = _positions(X, needed), _positions(estimator.cluster_centers_)
-            return cls(metric.on_map(points), metric.on_map(centers), labels).plot(ax)
+            return cls(metric.on_map(points), metric.on_map(centers), labels)._of(estimator, ax)
         rows = metric.load(X)
         warn_if_reordered(positions, "positions", rows.row_ids)
         candidate_ids = metric.candidate_ids(rows, estimator.candidates)
@@ -95,7 +97,12 @@ class ClusterMapDisplay(Display):
         if candidate_positions is None:
             candidate_positions = positions
         centers = _positions(candidate_positions)[estimator.medoid_indices_]
-        return cls(positions, centers, labels).plot(ax)
+        return cls(positions, centers, labels)._of(estimator, ax)
+
+    def _of(self, estimator: Any, ax: Any) -> Self:
+        if hasattr(estimator, "covered_weight_"):
+            self._left_out_label = "left out"
+        return self.plot(ax)
 
     @shared_entries
     def plot(self, ax: Any = None) -> Self:
@@ -118,7 +125,13 @@ class ClusterMapDisplay(Display):
             ax.add_collection(lines)
         ax.scatter(*points.T, c=colors, s=size, linewidths=0)
         if not is_served.all():
-            ax.scatter(*self.points[~is_served].T, marker="x", c="grey", s=20, label="outliers")
+            crosses = {
+                "marker": "x",
+                "c": "grey",
+                "s": 1.25 * size,
+                "linewidths": size**0.5 / 3,
+            }
+            ax.scatter(*self.points[~is_served].T, label=self._left_out_label, **crosses)
         style = {"marker": "*", "c": "black", "edgecolors": "white", "s": 180, "zorder": 3}
         ax.scatter(*self.centers.T, label="centres", **style)
         ax.set_aspect("equal", adjustable="datalim")

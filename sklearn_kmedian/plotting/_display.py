@@ -21,7 +21,9 @@ class Display:
     @staticmethod
     def _labels_of(estimator: Any, X: Any) -> Any:
         labels = estimator.predict(X)
-        if hasattr(estimator, "assignment_"):  # size limits can overrule the nearest centre
+        if (
+            getattr(estimator, "_nearest_key", None) is not None
+        ):  # size limits can overrule the nearest centre
             labels = estimator._placed(estimator._read_new_rows(X).values)[0]
         return labels
 

@@ -11,12 +11,17 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from scipy.spatial.distance import cdist
 from sklearn.model_selection import GridSearchCV
 from support import best_neighbor
 
 from sklearn_kmedian import IncrementalKMedian, KMedian, KMedianLocalSearch, lower_bound
 from sklearn_kmedian.compat import KMedoids
-from sklearn_kmedian.metrics import medoid_silhouette_score, medoid_silhouette_scorer
+from sklearn_kmedian.metrics import (
+    medoid_silhouette_score,
+    medoid_silhouette_scorer,
+    pairwise_costs,
+)
 
 SIZES = ["small", "medium", "large", "huge"]
 
@@ -290,3 +295,28 @@ def test_arrow_columns_of_views(in_pandas):
     model = KMedian(1, metric="gower").fit(X)
     assert model.cluster_centers_.tolist() == [["a", b"x", "u", 2]]
     assert model.inertia_ == pytest.approx(0.5 / 4 + 2.5 / 3) == -model.score(X)
+
+
+@pytest.mark.parametrize("form", [bool, float, "text"])
+def test_shared_absence_of_an_asymmetric_flag_does_not_count(form):
+    rng = np.random.default_rng(0)
+    numbers, flags = rng.random(30), np.where(rng.random((30, 3)) < 0.3, 1.0, 0)
+    frame = pd.DataFrame(flags, columns=["a", "b", "c"])
+    frame = frame.replace({0: "no", 1: " Yes"}) if form == "text" else frame.astype(form)
+    frame = frame.assign(x=numbers, b=frame["b"].astype(object).mask(frame.index == 4))
+    flags[4, 1], weights = np.nan, np.array([2.0, 1, 1])
+    left, right = flags[:, None], flags[None]
+    counts = ~np.isnan(left + right) & ((left + right > 0) | [False, False, True])
+    gaps = np.abs(numbers[:, None] - numbers) / np.ptp(numbers)
+    expected = (gaps + (counts & (left != right)) @ weights) / (1 + counts @ weights)
+    params = {"asymmetric": ["a", "b"], "weights": {"a": 2}}
+    assert_allclose(pairwise_costs(frame, metric="gower", metric_params=params), expected)
+    model = KMedian(3, metric="gower", metric_params=params).fit(frame)
+    assert_allclose(model.transform(frame[:9]), expected[:9, model.medoid_indices_])
+
+
+def test_asymmetric_flags_alone_give_jaccards_distance():
+    flags = np.random.default_rng(0).random((40, 4)) < 0.25
+    assert not flags.any(axis=1).all()
+    costs = pairwise_costs(flags, metric="gower", metric_params={"asymmetric": [True] * 4})
+    assert_allclose(costs, cdist(flags, flags, "jaccard"))

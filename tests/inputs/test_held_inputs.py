@@ -258,7 +258,7 @@ def test_masks_are_refused_in_every_argument():
 CUT_OFF = np.array([[0, 1], [np.inf, np.inf], [2, 0], [3, 3]])
 
 
-@pytest.mark.parametrize("name", sorted(WAYS_IN.keys() - {"silhouette"}))
+@pytest.mark.parametrize("name", sorted(WAYS_IN.keys() - {"silhouette", "MaximalCovering"}))
 def test_a_client_that_no_site_reaches(name):
     has_answer = name in ("lower_bound", "kmedian_path")
     expect = pytest.warns if has_answer else pytest.raises

@@ -108,6 +108,9 @@ def test_forbidden_pairs(make, dtype):
     model = make(2, metric="cost_matrix").fit(X)
     assert model.inertia_ == 1
     assert_array_equal(np.sort(model.transform(X)), np.sort(X))
+    if hasattr(model, "covered_weight_"):  # its job is to leave some out
+        assert model.score([[np.inf, np.inf]]) == 0 and model.predict([[np.inf, np.inf]]) == -1
+        return
     assert model.score([[np.inf, np.inf]]) == -np.inf
     if not hasattr(model, "n_outliers"):  # which would call it an outlier
         with pytest.raises(ValueError, match="client 0 is left unserved"):
@@ -290,4 +293,4 @@ def test_max_time(make, max_time):
     assert len(set(model.medoid_indices_)) == 20
     assert model.inertia_ == pytest.approx(cost_of(X, model.medoid_indices_))
     assert 0 <= getattr(model, "lower_bound_", 0) < model.inertia_
-    assert not getattr(model, "is_optimal_", False)
+    assert getattr(model, "is_optimal_", False) == hasattr(model, "covered_weight_")

@@ -58,7 +58,8 @@ def test_every_estimator_reports_the_true_costs(make, metric, quiet):
     to_centers = costs[:, model.medoid_indices_]
     paid = np.where(weights > 0, to_centers[np.arange(16), model.labels_], 0)
     assert model.inertia_ == pytest.approx(weights @ paid)
-    assert model.score(X, sample_weight=weights) == pytest.approx(-model.inertia_)
+    score = getattr(model, "covered_weight_", -model.inertia_)
+    assert model.score(X, sample_weight=weights) == pytest.approx(score)
     assert_allclose(model.transform(X), to_centers)
     best = optimum(costs, 3, weights)
     assert not getattr(model, "lower_bound_", 0) > best * (1 + 1e-12)

@@ -54,6 +54,10 @@ def anneal(
     whole, homes, radii = _in_whole_pieces(problem, start)
     lists = _list_pool(whole, start.centers, guide.ranked, radii)
     pool, limits = lists.candidates, whole.size_limits
+    paid = start.usage.client_costs() - problem.least_costs
+    if limits.has_overflow:
+        lists, served = _with_full_last_list(whole, lists), paid * (homes != pool[-1])
+        paid = served if served.any() else paid  # a high penalty would swamp the trips
     shape = whole.n_clients, len(pool)
     rows = sparse.csc_array((lists.costs, lists.clients, lists.starts), shape).tocsr()
     weights = np.repeat(whole.weights, np.diff(rows.indptr))
@@ -67,8 +71,10 @@ def anneal(
         lists.places(homes),
     )
     # Costs beyond the least are what the search can change.
-    spread = np.sum(problem.weights * (start.usage.client_costs() - problem.least_costs))
-    spread = max(spread, 1e-3 * start.cost) or float(np.max(state[0][2], initial=0)) or 1.0
+    spread = np.sum(problem.weights * paid)
+    if not limits.has_overflow:
+        spread = max(spread, 1e-3 * start.cost)
+    spread = spread or float(np.max(state[0][2], initial=0)) or 1.0
     penalties = np.zeros(len(pool))
     penalties[lists.places(start.centers)] = np.abs(start.potentials)
     least_penalty = _LEAST_PENALTY * spread / (limits.demands.sum() or 1)
@@ -95,7 +101,10 @@ def _in_whole_pieces(problem: Problem, start: Allocation) -> tuple[Problem, NDAr
     """Return a problem whose clients are never split, their centres, and their list radii."""
     limits, k = problem.size_limits, len(start.centers)
     radii = problem.source.nearest(start.centers, min(_RANK, k))[1][:, -1]
-    radii = np.nextafter(np.maximum(radii, 1.5 * start.usage.farthest()), np.inf)
+    paid = start.usage.farthest()
+    if limits.has_overflow:  # its cost is no distance, and would list every pair
+        paid[start.assigned_centers() == start.centers[-1]] = 0
+    radii = np.nextafter(np.maximum(radii, 1.5 * paid), np.inf)
     if k < _RANK or (start.violation and problem.n_clients * k < memory.pair_allowance(0) / 4):
         radii[:] = np.inf
     if not limits.is_split or not limits.demands.any():
@@ -108,6 +117,17 @@ def _in_whole_pieces(problem: Problem, start: Allocation) -> tuple[Problem, NDAr
     slack = pieces.size_limits.demands.max() / 2 * limits.is_uniform
     pieces = replace(pieces, limits=replace(pieces.size_limits, slack=max(slack, limits.slack)))
     return pieces, start.assigned_centers(n_pieces), radii[clients]
+
+
+def _with_full_last_list(problem: Problem, lists: Neighbors) -> Neighbors:
+    """List the overflow for every client, as any may have to make room for another."""
+    n, end = problem.n_clients, lists.starts[-2]
+    return replace(
+        lists,
+        starts=np.append(lists.starts[:-1], end + n),
+        clients=np.append(lists.clients[:end], np.arange(n, dtype=np.int32)),
+        costs=np.append(lists.costs[:end], problem.source.block(None, lists.candidates[-1:])),
+    )
 
 
 def _list_pool(

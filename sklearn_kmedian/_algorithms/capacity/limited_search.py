@@ -78,10 +78,21 @@ class LimitedSearch:
         if problem.size_limits.is_flow and self._has_no_choice:
             self._proven = assignment_bound(problem, rule, self.best)
         elif is_large and not is_sampled:
-            for _ in range(3):  # each run draws another pool of candidates
-                if self._control.expired():
-                    break
-                self._anneal(self.best, Guide.at_random(problem, self.best, self._rng), 0.1)
+            self._anneal_among_random_pools()
+
+    def resume(self, found: Allocation, is_large: bool) -> None:
+        """Start from a feasible allocation."""
+        self.best = Allocation.of(
+            self._problem, self._rule, found.centers, found.usage, found.potentials
+        )
+        if is_large:
+            self._anneal_among_random_pools()
+
+    def _anneal_among_random_pools(self) -> None:
+        for _ in range(3):
+            if self._control.expired():
+                break
+            self._anneal(self.best, Guide.at_random(self._problem, self.best, self._rng), 0.1)
 
     def _first_flow(self, rough: NDArray) -> Allocation:
         """Return the better flow: to centres placed by the costs, or by the demand."""

@@ -12,6 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._costs import memory
+from ..._costs.arrays import evenly_spaced
 from ..._lp.cover_model import CoverModel
 from ..._lp.model import Infeasible
 from ..._problem.control import Control, OutOfTime
@@ -25,7 +27,7 @@ _FIRST_NODES, _GROWTH = 1000, 8  # HiGHS's first node limit, and the factor per 
 _MOST_SOLVER_ENTRIES = 10**6
 #: Once a budget is proven too small, the time spent on finding the least that would do.
 _SECONDS_FOR_LEAST = 10.0
-_TOLERANCE = 1e-7  # the relative error allowed for in HiGHS's bound
+SOLVER_TOLERANCE = 1e-7  # the relative error allowed for in HiGHS's bound
 
 
 @dataclass
@@ -62,6 +64,10 @@ def find_cover(
         centers = cover_nearby(serving_all, rule, start, rng, control, start)
         if not len(problem.left_out(centers)):
             return _filled(rule, centers, problem.n_candidates, rng)
+    if problem.source.traits.fetches_lists:  # then a walk lists only some of the pairs
+        centers = cover_nearby(problem, rule, start, rng, control, start)
+        if not len(problem.left_out(centers)):
+            return _filled(rule, centers, problem.n_candidates, rng)
     known, found = NoCover(terms.budget), None
     with suppress(OutOfTime):
         needs = Needs.of(problem, control)
@@ -84,14 +90,41 @@ def cover_nearby(
     """Return a cover that a short walk from `start` leads to, or else `otherwise`."""
     if not len(problem.left_out(start)):
         return start
+    most_pairs = memory.listed_pairs(problem.n_clients) / 4
+    if (thinned := with_fewer_candidates(problem, start, most_pairs)) is not None:
+        small, sites = thinned
+        found = _walk(small, rule.subset(sites), np.searchsorted(sites, start), rng, control)
+        return otherwise if found is None else sites[found]
+    found = _walk(problem, rule, start, rng, control)
+    return otherwise if found is None else found
+
+
+def _walk(
+    problem: Problem, rule: Rule, start: NDArray, rng: np.random.Generator, control: Control
+) -> NDArray | None:
     with suppress(OutOfTime):
         needs, terms = Needs.of(problem, control), rule.move_terms(problem.n_candidates)
         if needs.are_met(start):
             return start
         if needs.least_size(terms.sizes) <= terms.budget:
-            centers = AnyCover(needs, terms, rng).walk(start, terms.budget, control)
-            return otherwise if centers is None else centers
-    return otherwise
+            return AnyCover(needs, terms, rng).walk(start, terms.budget, control)
+    return None
+
+
+def with_fewer_candidates(
+    problem: Problem, kept: NDArray, most_pairs: float
+) -> tuple[Problem, NDArray] | None:
+    """Return the problem on evenly spread sites, if it fetches more than `most_pairs`."""
+    source, m = problem.source, problem.n_candidates
+    if not source.traits.fetches_lists:
+        return None
+    size = int(m * most_pairs / (1 + source.n_allowed()))
+    sites = np.union1d(np.union1d(kept, problem.fixed), evenly_spaced(m, max(size, 1)))
+    beyond = problem.left_out(sites)
+    sites = np.union1d(sites, source.nearest(None, 1, beyond)[0][:, 0])
+    if len(sites) == m:
+        return None
+    return problem.with_candidates(sites), sites
 
 
 def shrink_cover(
@@ -101,11 +134,8 @@ def shrink_cover(
     rule = Cardinality(k)
     with suppress(OutOfTime):
         needs, terms = Needs.of(problem, control), rule.move_terms(problem.n_candidates)
-        walker, least = AnyCover(needs, terms, rng), max(k, needs.least_size(terms.sizes))
-        while len(cover) - 1 >= least:
-            if (smaller := walker.walk(cover, len(cover) - 1, control)) is None:
-                break
-            cover = smaller
+        least = max(k, needs.least_size(terms.sizes))
+        cover = AnyCover(needs, terms, rng).shrink(cover, least, control)
     return cover if len(cover) >= k else _filled(rule, cover, problem.n_candidates, rng)
 
 
@@ -161,14 +191,14 @@ class _CoverSearch:
             self._record_cover(centers)
             if known.least >= known.enough or control.expired():
                 return None
-            budget = known.enough * (1 - _TOLERANCE)
+            budget = known.enough * (1 - SOLVER_TOLERANCE)
             centers = self._walker.walk(centers, budget, control, effort)
         if self._needs.rows.nnz > _MOST_SOLVER_ENTRIES:
             return None
         return self._solve(effort * _FIRST_NODES, control, wants_least)
 
     def _raise_least(self, bound: float) -> None:
-        bound *= 1 - _TOLERANCE
+        bound *= 1 - SOLVER_TOLERANCE
         if (self._terms.sizes % 1 == 0).all():
             bound = math.ceil(bound)
         self._known.least = max(self._known.least, bound)
@@ -183,7 +213,7 @@ class _CoverSearch:
         budget, clock = self._terms.budget, control.within(_SECONDS_FOR_LEAST)
 
         def is_enough(size: float, bound: float, n_nodes: int) -> bool:
-            if bound * (1 - _TOLERANCE) > budget:
+            if bound * (1 - SOLVER_TOLERANCE) > budget:
                 return not wants_least or not clock.remaining()
             return size <= budget or n_nodes >= max_nodes
 

@@ -49,6 +49,14 @@ class AnyCover:
             self._walk.walk(effort * self._work, 0, 1, control.expired)
         return self._walk.best
 
+    def shrink(self, cover: NDArray, least: float, control: Control) -> NDArray:
+        """Return the smallest cover, of at least so many centres, that walks lead to."""
+        while len(cover) - 1 >= least and not control.expired():
+            if (smaller := self.walk(cover, len(cover) - 1, control)) is None:
+                break
+            cover = smaller
+        return cover
+
 
 def _seed(rng: np.random.Generator) -> int:
     return int(rng.integers(2**62))

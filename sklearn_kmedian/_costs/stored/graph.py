@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
+from ..._kernels.distances.costs import granularity_of
 from ..._kernels.distances.listing import Lister
 from ..._kernels.distances.paths import Network, PathLister, fill_lengths, nearest_origins
 from .. import memory
@@ -98,7 +99,6 @@ class GraphSource(ListedSource):
         return other
 
     def highest_costs(self) -> NDArray:
-        """Return for each node a length that no shortest path exceeds."""
         longest = self._roads.matrix.max(axis=1).sum()  # a path leaves each node once
         return np.full(self._roads.n_nodes, _SLACK * longest)
 
@@ -111,8 +111,8 @@ class GraphSource(ListedSource):
             return bool(roads.reaches(clients[:1], roads.forward)[candidates].all())
         return False
 
-    def _amounts(self) -> NDArray:
-        return self._as_costs(self._roads.lengths.copy())
+    def _allowed_granularity(self) -> float:
+        return granularity_of(self._as_costs(self._roads.lengths.copy())[None])
 
     def _as_lengths(self, radii: NDArray) -> NDArray:
         return _SLACK * (np.sqrt(radii) if self._is_squared else radii)

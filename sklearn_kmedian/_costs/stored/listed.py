@@ -31,16 +31,16 @@ class ListedSource(Source):
         """Return a lister for these clients, and its numbers for the candidates."""
 
     @abstractmethod
-    def _allowed_block(self, radii: NDArray) -> NDArray:
-        """Return all costs, with inf where forbidden. Those beyond the radii may be inf too."""
-
-    @abstractmethod
     def _allowed_nearest(self, rank: int) -> tuple[NDArray, NDArray]:
         """Do `nearest` on all clients and candidates, without the forbidden pairs."""
 
     @abstractmethod
-    def _amounts(self) -> NDArray:
-        """Return numbers whose common powers of two divide all allowed costs."""
+    def _allowed_granularity(self) -> float:
+        """Do `granularity` without the penalties."""
+
+    @abstractmethod
+    def highest_costs(self) -> NDArray:
+        """Return for each row a cost that none of its allowed pairs exceeds."""
 
     @abstractmethod
     def prepared(self) -> Source:
@@ -64,13 +64,18 @@ class ListedSource(Source):
         return np.minimum(costs, self._penalties[self.rows])
 
     def granularity(self) -> float:
-        parts = [self._amounts()] + ([] if self._penalties is None else [self._penalties])
-        return min(granularity_of(part[None]) for part in parts)
+        of_penalties = (
+            np.inf if self._penalties is None else granularity_of(self._penalties[None])
+        )
+        return min(self._allowed_granularity(), of_penalties)
 
     def _view(self, rows: NDArray, columns: NDArray) -> Costs:
         part = self.subset(np.empty(0, np.intp))  # drops any lists made for the present rows
         part.rows, part.columns = rows, columns
         return matrix_view(part.block())
+
+    def _pair_costs(self, rows: NDArray, columns: NDArray) -> NDArray:
+        return Source._pair_costs(self.subset(np.empty(0, np.intp)), rows, columns)
 
     def encode(self, scale: Scale, out: NDArray, slots: NDArray) -> None:
         """Encode whole columns, since part of a column takes as much work as all of it."""
@@ -90,6 +95,13 @@ class ListedSource(Source):
 
     def block_below(self, clients: NDArray, candidates: NDArray, radii: NDArray) -> NDArray:
         return self.subset(clients, candidates)._block_below(radii)
+
+    def _allowed_block(self, radii: NDArray) -> NDArray:
+        """Return all costs, with inf where forbidden. Those beyond the radii may be inf too."""
+        out = np.full((self.n_clients, self.n_candidates), np.inf)
+        for first, (starts, clients, costs) in self._every_list() if out.size else ():
+            out[clients, first + np.repeat(np.arange(len(starts) - 1), np.diff(starts))] = costs
+        return out
 
     def _block_below(self, radii: NDArray) -> NDArray:
         costs = self._allowed_block(radii)

@@ -9,6 +9,7 @@ from scipy import sparse
 from sklearn.utils import gen_batches
 
 from ..._kernels.common.labels import by_label
+from ..._kernels.distances.costs import granularity_of
 from ..._kernels.distances.listing import (
     Lister,
     StoredLister,
@@ -40,6 +41,16 @@ class PairSource(ListedSource):
         rows.indptr = np.asarray(rows.indptr, np.int32)
         source = cls(rows)
         lists = matrix.indptr.astype(np.intp), np.asarray(matrix.indices, np.int32), matrix.data
+        source._listed = lists, source.columns
+        return source
+
+    @classmethod
+    def of_flags(cls, rows: Any) -> Self:
+        """Take a CSR pattern, all of whose pairs cost 0."""
+        columns, free = rows.tocsc(), np.zeros(rows.nnz)  # which takes no memory until written
+        indices = (np.asarray(each, np.int32) for each in (rows.indices, rows.indptr))
+        source = cls(sparse.csr_array((free, *indices), rows.shape))
+        lists = columns.indptr.astype(np.intp), np.asarray(columns.indices, np.int32), free
         source._listed = lists, source.columns
         return source
 
@@ -75,9 +86,18 @@ class PairSource(ListedSource):
         return self
 
     def squared(self) -> Self:
-        other, matrix = super().squared(), self._matrix
-        entries = matrix.data**2, matrix.indices, matrix.indptr
-        other._matrix, other._listed = sparse.csr_array(entries, matrix.shape), None
+        matrix = self._matrix
+        return super().squared()._with_entries(matrix.data**2, matrix.indices, matrix.indptr)
+
+    def within(self, cutoff: float) -> Self:
+        """Return a copy without the pairs that cost more than `cutoff`."""
+        matrix, kept = self._matrix, np.flatnonzero(self._matrix.data <= cutoff)
+        starts = np.searchsorted(kept, matrix.indptr).astype(np.int32)
+        return self._with_entries(matrix.data[kept], matrix.indices[kept], starts)
+
+    def _with_entries(self, *entries: NDArray) -> Self:
+        other = self.subset()
+        other._matrix, other._listed = sparse.csr_array(entries, self._matrix.shape), None
         return other
 
     def pass_work(self, k: int) -> float:
@@ -89,21 +109,14 @@ class PairSource(ListedSource):
         return by_label(places + 1, self.n_candidates + 1)
 
     def highest_costs(self) -> NDArray:
-        """Return each row's highest allowed cost, or 0."""
         return over_rows(np.maximum, self._matrix, self._matrix.data)
 
-    def _amounts(self) -> NDArray:
-        return self._matrix.data
+    def _allowed_granularity(self) -> float:
+        return granularity_of(self._matrix.data[None])
 
     def _lister(self, radii: NDArray) -> tuple[Lister, NDArray]:
         lists, places = self._lists()
         return StoredLister(lists, radii, 2 * self.pass_work(1)), places
-
-    def _allowed_block(self, radii: NDArray) -> NDArray:
-        out = np.full((self.n_clients, self.n_candidates), np.inf)
-        for first, (starts, clients, costs) in self._every_list():
-            out[clients, first + np.repeat(np.arange(len(starts) - 1), np.diff(starts))] = costs
-        return out
 
     def _allowed_nearest(self, rank: int) -> tuple[NDArray, NDArray]:
         places = np.full((self.n_clients, rank), -1, np.intp)

@@ -16,6 +16,7 @@ class DeclaredMetric:
     symmetric: bool = False
     vectorized: bool = False
     seconds_per_pair: float | None = None
+    cutoff: float | None = None
 
     def __call__(self, item: Any, center: Any, **params: Any) -> float:
         if not self.vectorized:
@@ -28,7 +29,9 @@ class DeclaredMetric:
     @property
     def _declarations(self) -> dict:
         return {
-            name: value for name, value in vars(self).items() if value and name != "function"
+            name: value
+            for name, value in vars(self).items()
+            if name != "function" and value is not None and value is not False
         }
 
     def __repr__(self) -> str:
@@ -47,6 +50,7 @@ def make_metric(
     symmetric: bool = False,
     vectorized: bool = False,
     seconds_per_pair: float | None = None,
+    cutoff: float | None = None,
 ) -> Callable[..., float]:
     """Declare what is known about a distance function, so that a fit calls it less.
 
@@ -63,6 +67,9 @@ def make_metric(
     seconds_per_pair : float, default=None
         About how long one distance takes. It decides from how many rows on a fit
         :doc:`samples </scaling>`. By default 1e-6, or 1e-7 if `vectorized`.
+    cutoff : float, default=None
+        The :doc:`longest allowed trip </planning>`, as ``metric_params={"cutoff": ...}`` sets
+        it for a named metric. A function's `metric_params` all go to the function.
 
     Returns
     -------
@@ -83,12 +90,15 @@ def make_metric(
     if not callable(function):
         raise TypeError(f"function must be callable; got {function!r}.")
     if isinstance(function, DeclaredMetric):
+        cutoff = function.cutoff if cutoff is None else cutoff
         vectorized, function = vectorized or function.vectorized, function.function
     if seconds_per_pair is not None:
         seconds_per_pair = check_number(seconds_per_pair, "seconds_per_pair", "()")
+    if cutoff is not None:
+        cutoff = check_number(cutoff, "cutoff", "[]")
     symmetric = bool(check_option(symmetric, "symmetric", (False, True)))
     vectorized = bool(check_option(vectorized, "vectorized", (False, True)))
-    return DeclaredMetric(function, symmetric, vectorized, seconds_per_pair)
+    return DeclaredMetric(function, symmetric, vectorized, seconds_per_pair, cutoff)
 
 
 make_metric.__module__ = "sklearn_kmedian.metrics"  # which is what pickles store

@@ -5,15 +5,19 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ..._costs.source import Source
+from ..parameters import check_longest_trip
 from ..reading.columns import check_candidate_columns, check_columns
 from ..reading.containers import Input
 from ..reading.frame_labels import Ids, row_labels
 
 #: The `metric` parameter.
 Metric = str | Callable[..., float]
+#: A computed cost may be this share off, so that 0.1 + 0.2 lies within a cut-off of 0.3.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,17 @@ class Description(ABC):
 
     def __init__(self, metric: Any) -> None:
         self.metric = metric
+
+    def split_cutoff(self, params: dict | None) -> tuple[dict | None, float]:
+        """Return the metric's own parameters, and the longest allowed trip or inf."""
+        if not params or "cutoff" not in params:
+            return params, np.inf
+        own = dict(params)
+        return own, check_longest_trip(own.pop("cutoff"), 'metric_params["cutoff"]')
+
+    def widened(self, longest: float, dtype: Any) -> float:
+        """Return the highest cost that is a trip of `longest`, but for rounding."""
+        return longest * (1 + _ROUNDING)
 
     def check_options(self, params: dict | None, candidates: Any) -> None:  # noqa: B027
         """Refuse `metric_params` or `candidates` where they have no meaning."""

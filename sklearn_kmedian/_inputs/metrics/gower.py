@@ -23,7 +23,7 @@ from ..reading.containers import Input, check_container, refuse_vector
 from ..reading.tables import CATEGORY, DATE, NUMBER, ORDERED, Column, Table, read_table
 from .description import Description
 
-_WITH_COMMAS = "number with commas"
+_WITH_COMMAS, _FLAG = "number with commas", "flag"
 #: How numbers, dates and missing values look when a file's reader has left them as text.
 _TEXT_PATTERNS = {
     NUMBER: re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf)"),
@@ -65,16 +65,22 @@ class Gower(Description):
     def fit(self, params: dict | None, rows: Table, sites: Any, weights: NDArray) -> dict:
         """Return each column's kind, categories and origin, and its terms for the kernel."""
         params = params or {}
-        if unknown := set(params) - {"weights", "categorical"}:
+        if unknown := set(params) - {"weights", "categorical", "asymmetric"}:
             raise ValueError(
-                f'metric="gower" takes the metric_params "weights" and "categorical"; got '
-                f"{sorted(map(str, unknown))}."
+                'metric="gower" takes the metric_params "weights", "categorical", "asymmetric" '
+                f'and "cutoff"; got {sorted(map(str, unknown))}.'
             )
         names = [column.name for column in rows.columns]
-        categorical = _check_categorical(params.get("categorical"), names)
+        categorical = _check_listed(params, "categorical", names)
+        asymmetric = _check_listed(params, "asymmetric", names)
         shares = _check_column_weights(params.get("weights"), names)
-        encodings, terms = [], np.zeros((len(names), 2))
+        encodings: list[tuple[str, list, int]] = []
+        terms = np.zeros((len(names), 2))
         for at, column in enumerate(rows.columns):
+            if at in asymmetric:
+                encodings.append((_FLAG, [], 0))
+                terms[at] = shares[at], -1
+                continue
             kind = CATEGORY if at in categorical else column.declared or _infer_kind(column)
             levels, origin, span = list(column.levels), 0, 0.0
             if kind == CATEGORY:
@@ -181,6 +187,8 @@ def _require_alike(column: Column, values: Collection, known: Collection) -> Non
 
 
 def _encode_column(column: Column, kind: str, levels: list, origin: int) -> NDArray:
+    if kind == _FLAG:
+        return column.flags()
     if kind not in (CATEGORY, ORDERED):
         return _checked_amounts(column, kind, origin)
     code_of = {level: code for code, level in enumerate(levels)}
@@ -225,15 +233,15 @@ def _place_of(key: Any, names: list, parameter: str) -> int:
     )
 
 
-def _check_categorical(keys: Any, names: list) -> set[int]:
-    if keys is None:
+def _check_listed(params: dict, parameter: str, names: list) -> set[int]:
+    if (keys := params.get(parameter)) is None:
         return set()
     keys = [keys] if isinstance(keys, str) or not np.iterable(keys) else list(keys)
     if not any(isinstance(key, bool | np.bool_) for key in keys):
-        return {_place_of(key, names, "categorical") for key in keys}
+        return {_place_of(key, names, parameter) for key in keys}
     if len(keys) != len(names) or not all(isinstance(key, bool | np.bool_) for key in keys):
         raise ValueError(
-            f'As a mask, metric_params["categorical"] needs one boolean for each of the '
+            f'As a mask, metric_params["{parameter}"] needs one boolean for each of the '
             f"{len(names)} columns; got {keys}."
         )
     return set(np.flatnonzero(keys).tolist())

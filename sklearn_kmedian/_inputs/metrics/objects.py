@@ -15,6 +15,7 @@ from ..._costs.arrays import evenly_spaced
 from ..._costs.computed.function import FunctionSource
 from ..._costs.computed.metric_calls import call_on_batches, call_on_pairs, in_parallel
 from ..._costs.source import Source
+from ..parameters import check_longest_trip
 from ..reading.columns import check_columns, forget_columns
 from ..reading.containers import Input, has_coordinates
 from .coordinates import read_rows, ready_for_kernels
@@ -39,6 +40,10 @@ class Function(Description):
         self._declared = (
             metric if isinstance(metric, DeclaredMetric) else DeclaredMetric(metric)
         )
+
+    def split_cutoff(self, params: dict | None) -> tuple[dict | None, float]:
+        """Leave the parameters to the function, even one named "cutoff"."""
+        return params, check_longest_trip(self._declared.cutoff, "cutoff")
 
     def read(self, X: Input, estimator: Any, *, reset: bool) -> Input:
         if X.columns is not None:  # wrong columns would explain any other fault

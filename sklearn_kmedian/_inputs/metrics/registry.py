@@ -77,4 +77,5 @@ def check_metric(metric: Any, params: Any, candidates: Any) -> None:
         )
     if params is not None and not isinstance(params, dict):
         raise ValueError(f"metric_params must be a dict or None; got {params!r}.")
-    describe(metric).check_options(params, candidates)
+    description = describe(metric)
+    description.check_options(description.split_cutoff(params)[0], candidates)

@@ -36,8 +36,14 @@ class StoredCosts(Description):
         if params or candidates is not None:
             raise ValueError(
                 f"With metric={self.metric!r} the columns of X are the candidates and its "
-                "entries the costs, so candidates and metric_params must be None."
+                "entries the costs, so candidates and metric_params must be None, but for "
+                'a "cutoff".'
             )
+
+    def widened(self, longest: float, dtype: Any) -> float:
+        if dtype == np.float32 and longest < 1e38:  # as NumPy compares such entries
+            longest = max(longest, float(np.float32(longest)))
+        return super().widened(longest, dtype) if self.is_graph else longest
 
     def load(self, X: Any, in_any_order: bool = False) -> Input:
         loaded = super().load(X, in_any_order)
@@ -128,8 +134,8 @@ class Graph(StoredCosts):
     def check_options(self, params: dict | None, candidates: Any) -> None:
         if params:
             raise ValueError(
-                'metric="graph" takes no metric_params. X[u, v] is the edge from u to v, so '
-                "a road that runs both ways is stored twice."
+                'metric="graph" takes no metric_params but a "cutoff". X[u, v] is the edge '
+                "from u to v, so a road that runs both ways is stored twice."
             )
 
     def load(self, X: Any, in_any_order: bool = False) -> Input:

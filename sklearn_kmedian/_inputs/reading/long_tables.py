@@ -31,11 +31,14 @@ class LongTable:
     ids: list[NDArray]
     #: NaN where the cell is blank.
     amounts: NDArray
+    #: Any further columns, with all the rows of the table.
+    others: list[Column]
 
 
 def read_long_table(table: Any, names: dict[str, Any], share_ids: bool) -> LongTable:
-    """Read the columns that `names` gives for two ends and an amount, in that order."""
-    *id_columns, amount_column = _select(table, names)
+    """Read the columns that `names` gives for two ends, an amount and any others, in order."""
+    columns = _select(table, names)
+    id_columns, amount_column = columns[:2], columns[2]
     codes, values = zip(*map(_factorize, id_columns), strict=True)
     amounts = _read_amounts(amount_column)
     rows = np.flatnonzero((codes[0] >= 0) | (codes[1] >= 0) | ~np.isnan(amounts))
@@ -54,7 +57,7 @@ def read_long_table(table: Any, names: dict[str, Any], share_ids: bool) -> LongT
     else:
         sides = [_sorted_ids(own) for own in values]
     ends = [places[own[rows]] for (_, places), own in zip(sides, codes, strict=True)]
-    return LongTable(rows, ends, [ids for ids, _ in sides], amounts[rows])
+    return LongTable(rows, ends, [ids for ids, _ in sides], amounts[rows], columns[3:])
 
 
 def _select(table: Any, names: dict[str, Any]) -> list[Column]:

@@ -17,6 +17,11 @@ NUMBER, DATE, DURATION = "number", "date", "duration"
 ORDERED, CATEGORY = "ordered", "category"
 _KINDS_OF_DTYPES = {"i": NUMBER, "u": NUMBER, "f": NUMBER, "M": DATE, "m": DURATION}
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
+_FLAG_WORDS = {
+    **dict.fromkeys(("true", "yes", "1", "1.0"), 1.0),
+    **dict.fromkeys(("false", "no", "0", "0.0"), 0.0),
+    "": np.nan,
+}
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,22 @@ class Column:
         examples = {type(cell): cell for cell in self.cells[~self.is_missing][::-1]}
         return {_kind_of(cell): cell for cell in examples.values()}
 
+    def flags(self) -> NDArray:
+        """Return 1 for yes, 0 for no, and NaN for a gap."""
+        out, rows = np.full(len(self.cells), np.nan), np.flatnonzero(~self.is_missing)
+        cells = self.cells[rows]
+        if cells.dtype.kind in "biuf":
+            out[rows] = np.where(np.isin(cells, (0, 1)), cells, -1.0)
+        else:
+            out[rows] = [_flag_of(cell) for cell in cells]
+        if (out < 0).any():
+            row = int(np.argmax(out < 0))
+            raise ValueError(
+                f"Column {self.name!r} must hold flags, such as True, 1 or yes and False, 0 or "
+                f"no, but row {row} has {self.cells.item(row)!r}. Map its values to booleans."
+            )
+        return out
+
     def amounts(self, origin: int = 0) -> NDArray:
         """Return numbers or seconds, from `origin`, with NaN for the missing.
 
@@ -57,6 +78,12 @@ class Column:
             cells = np.array([_amount_of(cell, origin) for cell in cells.tolist()])
         out[~self.is_missing] = cells
         return out
+
+
+def _flag_of(cell: Any) -> float:
+    if isinstance(cell, str):
+        return _FLAG_WORDS.get(cell.strip().lower(), -1)
+    return float(cell) if isinstance(cell, Real | Decimal | np.bool_) and cell in (0, 1) else -1
 
 
 @dataclass(frozen=True)

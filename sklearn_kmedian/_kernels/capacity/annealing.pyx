@@ -175,16 +175,19 @@ cdef class Annealing(Reassigner):
         return -1
 
     cdef int32_t neighbor_of(self, int32_t site) noexcept nogil:
-        """Sample the site's clients; return the centre of the one that would save most."""
+        """Sample the site's clients; return the centre of the one that would save most.
+
+        If they all go unserved, any centre may move here.
+        """
         cdef Py_ssize_t at, _try, size = self.starts[site + 1] - self.starts[site]
         cdef double saving, most = -INFINITY
         cdef int32_t best = -1
         for _try in range(1 + below(&self.state, 8)):
             at = self.starts[site] + below(&self.state, size)
             saving = self.members[self.clients[at]].paid - self.costs[at]
-            if saving > most:
+            if saving > most and self.members[self.clients[at]].home != self.overflow:
                 most, best = saving, self.members[self.clients[at]].home
-        return best
+        return best if best >= 0 else self.open[below(&self.state, self.n_open)]
 
     cdef int kick(self, int32_t client) except -1 nogil:
         """Send a client to one of its nearest other centres."""

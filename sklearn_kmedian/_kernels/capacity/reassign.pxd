@@ -13,6 +13,8 @@ cdef class Reassigner(Clusters):
     cdef double checked_at
     cdef object expired
 
+    cdef int32_t overflow  # the site at which clients go unserved, or -1
+
     cdef int is_late(self) except -1 nogil
     cdef double penalty_for(self, int32_t site, double change) noexcept nogil
     cdef bint fits(self, int32_t site, double change) noexcept nogil

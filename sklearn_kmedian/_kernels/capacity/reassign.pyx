@@ -25,6 +25,7 @@ cdef class Reassigner(Clusters):
         self.counts = np.zeros(self.n_sites, np.intp)
         self.to_recenter = np.empty(self.n_sites, np.int32)
         self.has_minima = state[2].low.any()
+        self.overflow = self.n_sites - 1 if state[2].has_overflow else -1
 
     cdef int is_late(self) except -1 nogil:
         """Every few milliseconds, let Ctrl-C through and ask `expired`."""
@@ -120,7 +121,8 @@ cdef class Reassigner(Clusters):
             if self.n_waiting:
                 self.n_waiting -= 1
                 site = self.waiting[self.n_waiting]
-                if self.sites[site].place >= 0 and not self.is_late():
+                # The overflow has a long list, and other sites attract its clients anyway.
+                if self.sites[site].place >= 0 and site != self.overflow and not self.is_late():
                     self.attract(site)
                     if not self.is_queued[site]:
                         self.to_recenter[n_queued], self.is_queued[site] = site, True

@@ -67,7 +67,9 @@ KM_NORM(sum_gaps, fabs(gap), out[lane] + fabs(gap))
 KM_NORM(largest_gap, fabs(gap), KM_MAX(out[lane], fabs(gap)))
 
 /* Gower's mean over the features that are NaN on neither side. `terms` holds each one's
- * weight, and its weight over its range, or 0 where only inequality counts. */
+ * weight, and its weight over its range, or 0 where only inequality counts, or -1 for a flag
+ * whose shared absence does not count. That still adds a trace of weight, so that two rows
+ * with nothing else in common are at distance 0. */
 KM_TWICE(mean_gaps,
     (const double *__restrict x, const double *__restrict block, ptrdiff_t n_features,
      const double *__restrict terms, double *__restrict out),
@@ -81,10 +83,13 @@ KM_TWICE(mean_gaps,
             out[lane] += term > 0 ? term : 0;
             shared[lane] += term >= 0 ? weight : 0;
         }
-        else KM_LANES {
-            double gap = fabs(block[lane] - *x);
-            out[lane] += gap > 0 ? weight : 0;
-            shared[lane] += gap >= 0 ? weight : 0;
+        else {
+            double if_equal = slope < 0 && *x == 0 ? 1e-150 * weight : weight;
+            KM_LANES {
+                double gap = fabs(block[lane] - *x);
+                out[lane] += gap > 0 ? weight : 0;
+                shared[lane] += gap > 0 ? weight : gap == 0 ? if_equal : 0;
+            }
         }
     }
     KM_LANES {

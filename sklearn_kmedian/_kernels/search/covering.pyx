@@ -233,6 +233,45 @@ def essential_rows(pattern):
     return np.asarray(is_essential).view(bool)
 
 
+def essential_columns(pattern, by_column):
+    """Mark the columns of a CSR pattern that are not subsets of another; of equal ones, one.
+
+    `by_column` is the same in CSC form. The rows must be sorted by increasing length.
+    """
+    cdef const int32_t[::1] row_starts = pattern.indptr, columns = pattern.indices
+    cdef const int32_t[::1] starts = by_column.indptr, rows = by_column.indices
+    cdef unsigned char[::1] is_essential = np.zeros(pattern.shape[1], np.uint8)
+    cdef int32_t[::1] seen_in = np.full(pattern.shape[0], -1, np.int32)
+    cdef Py_ssize_t column, other, at, place, size, n_spare
+    cdef double work = 0
+    cdef object never = bool
+    with nogil:
+        for column in range(is_essential.shape[0]):
+            size = starts[column + 1] - starts[column]
+            if not size:
+                continue
+            for at in range(starts[column], starts[column + 1]):
+                seen_in[rows[at]] = column
+            # A superset is on all its rows, of which the first is the shortest.
+            for at in range(
+                row_starts[rows[starts[column]]], row_starts[rows[starts[column]] + 1]
+            ):
+                other = columns[at]
+                n_spare = starts[other + 1] - starts[other] - size
+                if n_spare < 0 or (n_spare == 0 and other >= column):
+                    continue
+                place = starts[other]
+                while place < starts[other + 1] and n_spare >= 0:
+                    n_spare, place = n_spare - (seen_in[rows[place]] != column), place + 1
+                work += place - starts[other]
+                if n_spare >= 0:
+                    break
+            else:
+                is_essential[column] = True
+            should_stop(&work, never)
+    return np.asarray(is_essential).view(bool)
+
+
 def disjoint_rows(pattern):
     """Mark each row of a CSR matrix that shares no column with an earlier marked one."""
     cdef const int32_t[::1] starts = pattern.indptr, columns = pattern.indices

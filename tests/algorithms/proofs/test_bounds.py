@@ -157,6 +157,7 @@ def test_is_optimal_follows_the_published_gap(make):
         assert hasattr(model, "is_optimal_") == hasattr(model, "optimality_gap_")
         if hasattr(model, "is_optimal_"):
             assert model.is_optimal_ is bool(model.optimality_gap_ <= 1e-9)
+        if hasattr(model, "lower_bound_"):
             expected = vars(model).pop("is_optimal_")  # as in an older pickle
             assert pickle.loads(pickle.dumps(model)).is_optimal_ is expected
 
