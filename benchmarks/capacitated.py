@@ -12,9 +12,19 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from common import data_path, header, peak_megabytes, percent_above, read_csv, row, timed
+from common import (
+    data_path,
+    header,
+    peak_megabytes,
+    percent_above,
+    read_csv,
+    row,
+    timed,
+    tsplib_points,
+)
 from joblib import Parallel, delayed
 from scipy.spatial.distance import cdist
+from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_kmedian import CapacitatedKMedian, KMedian
@@ -190,7 +200,46 @@ def scale():
         row(shape, float(few), float(many), float(many) / float(few), round(peak))
 
 
+def halving_cost(X, k):
+    """Cut across the widest coordinate until there are k parts, each around its medoid."""
+    if k == 1:
+        return cdist(X, X).sum(axis=0).min()
+    cut = len(X) * (k // 2) // k
+    X = X[np.argpartition(X[:, np.ptp(X, axis=0).argmax()], cut)]
+    return halving_cost(X[:cut], k // 2) + halving_cost(X[cut:], k - k // 2)
+
+
+def territories():
+    header(
+        *("points", "rows", "k", "seconds", "over KMeans's", "cost", "below halving (%)"),
+        *("max_time=2: seconds", "below halving (%)"),
+    )
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    for name, n, k in [
+        *(("30 towns", n, k) for n, k in [(1000, 10), (10_000, 100), (100_000, 500)]),
+        *(("usa115475", n, k) for n, k in [(6144, 64), (61_440, 512), (61_440, 48)]),
+        *(("even", n, k) for n, k in [(65_536, 256), (1_024_000, 4096)]),
+    ]:
+        rng = np.random.default_rng(0)
+        if name == "30 towns":
+            X = rng.random((30, 2))[rng.integers(30, size=n)] + 0.02 * rng.normal(size=(n, 2))
+        else:
+            X = (
+                rng.random((n, 2))
+                if name == "even"
+                else rng.permutation(tsplib_points(name))[:n]
+            )
+        peer, plain = timed(KMeans(k, n_init=1, random_state=0).fit, X)[0], halving_cost(X, k)
+        model = CapacitatedKMedian(k, size_min=n // k, size_max=n // k, random_state=0)
+        seconds, cost = timed(model.fit, X)[0], model.inertia_
+        hurried = timed(model.set_params(max_time=2).fit, X)[0]
+        row(
+            *(name, n, k, seconds, seconds / peer, f"{cost:.6g}", -percent_above(cost, plain)),
+            *(hurried, -percent_above(model.inertia_, plain)),
+        )
+
+
 if __name__ == "__main__":
-    for part in (small, proofs, large, facilities, letters, scale):
+    for part in (small, proofs, large, facilities, letters, scale, territories):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

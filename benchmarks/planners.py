@@ -194,7 +194,24 @@ def scale():
         row(name, k, tenth, gap, seconds, seconds / tenth, peak)
 
 
+def fit_streets(side, k):
+    graph = streets(side)
+    one = min(
+        timed(dijkstra, graph, indices=node)[0] for node in range(0, side**2, side**2 // 5)
+    )
+    seconds, model = timed(KMedian(k, metric="graph", certify=False, random_state=0).fit, graph)
+    print(seconds, seconds / one, model.inertia_)
+
+
+def large_graphs():
+    header("streets", "k", "seconds", "in SciPy's searches", "cost", "memory (MB)")
+    for side, k in [(133, 60), (420, 6), (420, 60), (420, 600), (1000, 200)]:
+        peak, (line,) = peak_megabytes(f"from planners import *\nfit_streets{side, k}")
+        seconds, ratio, cost = map(float, line.split())
+        row(f"{side} x {side}", k, seconds, round(ratio), round(cost), round(peak))
+
+
 if __name__ == "__main__":
-    for part in (covers, proofs, roads, scale):
+    for part in (covers, proofs, roads, scale, large_graphs):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -19,6 +19,12 @@ from .source import Deadline, Source
 _NORMS = {Kind.MANHATTAN: 1, Kind.CHEBYSHEV: np.inf}
 
 
+def coordinates_of(source: Source) -> NDArray:
+    """Return those of the clients, for a source that `has_cells`."""
+    assert isinstance(source, PointSource)
+    return source.clients[source.rows].astype(np.float64, copy=False)
+
+
 @dataclass(frozen=True)
 class Cells:
     #: From the cells' means to all candidates.
@@ -35,11 +41,16 @@ class Cells:
     ) -> Self:
         """Cut the clients into cells. Moving one by a cost of `spans` would lose `stakes`."""
         assert isinstance(source, PointSource)
-        points = source.clients[source.rows].astype(np.float64, copy=False)
         spans = np.maximum(spans / (spans.max() or 1), 1e-30)
         importance = stakes / spans ** (1 if source.kind == Kind.SQEUCLIDEAN else 2)
-        labels = split_into_cells(points, importance / importance.max() + 1e-100, count)
-        cell_weights = np.bincount(labels, weights)
+        importance = importance / importance.max() + 1e-100
+        labels = split_into_cells(coordinates_of(source), importance, count)
+        return cls.by_labels(source, weights, labels)
+
+    @classmethod
+    def by_labels(cls, source: Source, weights: NDArray, labels: NDArray) -> Self:
+        assert isinstance(source, PointSource)
+        points, cell_weights = coordinates_of(source), np.bincount(labels, weights)
         shares = weights / cell_weights[labels]
         means = np.empty((len(cell_weights), len(points.T)))
         means[labels] = points  # summing offsets from one member avoids cancellation

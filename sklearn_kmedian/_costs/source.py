@@ -104,6 +104,15 @@ class Source(ABC):
         """Return a source whose clients stand at the candidates, if that takes no work."""
         return None
 
+    def contracted(
+        self, clients: NDArray, candidates: NDArray
+    ) -> "tuple[Source, NDArray] | None":
+        """Return quicker, slightly higher costs among these, if there are any.
+
+        With them comes, for every client, the place in `clients` of the one nearest to it.
+        """
+        return None
+
     def quantized(self, control: Deadline | None = None) -> "Source":
         """Return costs that are quicker to scan, and equal to these or slightly below."""
         return self

@@ -6,6 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+_TIGHT = 0.05  # of the mean load; with more room, a region can do without a further centre
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -30,6 +32,13 @@ class Limits:
     @property
     def is_uniform(self) -> bool:
         return bool((self.low == self.low[0]).all() and (self.high == self.high[0]).all())
+
+    def are_tight(self, k: int) -> bool:
+        """Return whether k clusters must be of nearly equal size."""
+        mean = self.demands.sum() / k
+        return self.is_uniform and bool(
+            min(self.high[0] - mean, mean - self.low[0]) <= _TIGHT * mean
+        )
 
     def subset(self, candidates: NDArray) -> Self:
         low, high, own = (part[candidates] for part in (self.low, self.high, self.own))

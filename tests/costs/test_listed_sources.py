@@ -1,4 +1,4 @@
-"""Stored pairs and graphs answer every question as NumPy does on the dense costs."""
+"""Stored pairs, graphs and cut-offs answer every question as NumPy does on the dense costs."""
 
 import numpy as np
 import pytest
@@ -9,10 +9,13 @@ from support import allowed_pairs, n_examples, random_graph, seeds, streets
 from threadpoolctl import threadpool_limits
 
 from sklearn_kmedian._costs.stored import listed
+from sklearn_kmedian._costs.stored.coverage import CoverageSource
+from sklearn_kmedian._costs.stored.cut_off import CutOffSource
 from sklearn_kmedian._costs.stored.graph import GraphSource
+from sklearn_kmedian._costs.stored.matrix import MatrixSource
 from sklearn_kmedian._costs.stored.pairs import PairSource
 
-pytestmark = pytest.mark.parametrize("kind", ["pairs", "graph"])
+pytestmark = pytest.mark.parametrize("kind", ["pairs", "graph", "cut-off", "coverage"])
 
 
 def case(kind, seed):
@@ -26,17 +29,26 @@ def case(kind, seed):
         costs = rng.integers(0, 5, (n, n + 3)) + rng.choice([0, 1]) * rng.random((n, n + 3))
         costs[rng.random(costs.shape) < rng.choice([0.3, 0.9])] = np.inf
         source = PairSource(allowed_pairs(costs))
+    if kind in ("cut-off", "coverage"):
+        inner, cutoffs = rng.choice([source, MatrixSource(costs)]), 1.0 * rng.integers(0, 6, n)
+        source, costs = (
+            CutOffSource(inner, cutoffs),
+            np.where(costs <= cutoffs[:, None], costs, np.inf),
+        )
+    if kind == "coverage":
+        source = CoverageSource(inner, cutoffs, is_flat=False, overflow=2.5)
+        costs = np.column_stack([costs, np.full(n, 2.5)])
     assert (source.highest_costs() >= np.where(costs < np.inf, costs, 0).max(axis=1)).all()
     penalties = np.full(n, np.inf)
     if rng.random() < 0.7:
         penalties = source.highest_costs() + rng.integers(1, 9, n)
         source, costs = source.penalized(penalties), np.minimum(costs, penalties[:, None])
-    if rng.random() < 0.3:
+    if rng.random() < 0.3 and kind != "coverage":
         source, costs, penalties = source.squared(), costs**2, penalties**2
     rows = rng.choice(n, rng.integers(1, n + 1), replace=rng.random() < 0.5)
     columns = rng.permutation(costs.shape[1])[: rng.integers(1, n + 1)]
     source = source.subset(rows)
-    if kind == "pairs" and rng.random() < 0.5:
+    if kind != "graph" and rng.random() < 0.5:
         source = source.prepared()
     return rng, source.subset(None, columns), costs[np.ix_(rows, columns)], penalties[rows]
 
@@ -109,6 +121,8 @@ def test_threads_change_nothing(kind, monkeypatch):
     graph = streets(40)
     costs = dijkstra(graph)
     source = GraphSource(graph) if kind == "graph" else PairSource(allowed_pairs(costs))
+    if kind in ("cut-off", "coverage"):
+        source = CoverageSource(GraphSource(graph), np.full(1600, 20.0), is_flat=False)
     weights, radii, everyone = np.ones(1600), np.linspace(3, 12, 1600), np.arange(1600)
 
     def answers():

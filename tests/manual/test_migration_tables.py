@@ -230,10 +230,23 @@ def test_distance_metric(row, spopt, frames):
 @translates("spopt", "MCLP")
 def test_maximal_covering(row, spopt):
     rng = np.random.default_rng(0)
-    minutes = rng.choice([3, 15, 16, np.nan], (60, 14), p=[0.05, 0.05, 0.5, 0.4])
-    given = {"minutes": minutes, "people": rng.integers(1, 50, 60)}
-    _, (reached,) = SECTIONS["planning.md", "Maximal covering"].run(**given)
-    assert reached == pytest.approx(eval(row.there[0], spopt | given).problem.objective.value())
+    minutes = rng.choice([3, 15, 16, np.inf], (60, 14), p=[0.05, 0.05, 0.5, 0.4])
+    names = spopt | {"minutes": minutes, "people": rng.integers(1, 50, 60)}
+    reached = eval(row.there[0], names).problem.objective.value()
+    assert eval(row.here[0], names).covered_weight_ == pytest.approx(reached)
+
+
+@translates("spopt", "LSCP")
+def test_set_covering(row, spopt):
+    minutes = np.random.default_rng(0).choice([3, 15, 16], (60, 14), p=[0.2, 0.2, 0.6])
+    minutes[np.arange(60), np.arange(60) % 5] = 15
+    names = spopt | {"minutes": minutes}
+    fewest = eval(row.there[0], names).problem.objective.value()
+    assert eval(row.here[0], names).n_clusters_ == pytest.approx(fewest)
+    minutes[0] = 16
+    assert eval(row.here[0], names).labels_[0] == -1
+    with pytest.raises(RuntimeError, match="Infeasible"):
+        eval(row.there[0], names)
 
 
 def check_predefined(row, names, fixed):

@@ -21,7 +21,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 from sklearn.datasets import load_digits, make_blobs
-from support import allowed_pairs, cost_of, optimum
+from support import cost_of, optimum
 
 from sklearn_kmedian import compat
 
@@ -358,34 +358,29 @@ def test_stand_in_makes_the_table_that_r5py_would():
     pd.testing.assert_frame_equal(table, expected)
 
 
-@shows("planning.md", "r5py")
-def test_cut_off_on_a_graph(section, rng):
-    lengths = np.where(rng.random((12, 12)) < 0.3, rng.integers(0, 9, (12, 12)), np.inf)
-    roads = nx.DiGraph()
-    roads.add_weighted_edges_from((u, v, lengths[u, v]) for u, v in np.argwhere(lengths < 9))
-    sites, paths = [7, 2, 5], nx.floyd_warshall_numpy(roads, range(12))
-    given = {"scipy": scipy, "graph": allowed_pairs(lengths), "sites": sites, "limit": 6}
-    costs = eval(section.inline("scipy.sparse.csgraph"), given)
-    np.testing.assert_array_equal(costs, np.where(paths <= 6, paths, np.inf)[:, sites])
+@shows("planning.md", "Cut-offs")
+def test_cut_off(section):
+    X = np.append(np.repeat(100.0 * np.arange(9), 2), [1000, 1000, 1000, 1005, 1011])[:, None]
+    _, (model,) = section.run(X=X)
+    assert model.inertia_ == 21
 
 
-@shows("planning.md", "Maximal covering")
-@pytest.mark.parametrize("blank", [99, np.inf, np.nan])
-def test_maximal_covering(section, rng, blank):
+@shows("planning.md", "Covering")
+def test_covering(section, rng):
     is_near, people = rng.random((60, 14)) < 0.1, rng.integers(1, 50, 60)
     minutes = np.where(
-        is_near, rng.choice([0, 15], (60, 14)), rng.choice([16, blank], (60, 14))
+        is_near, rng.choice([0, 15], (60, 14)), rng.choice([16, np.inf], (60, 14))
     )
-    _, (reached,) = section.run(minutes=minutes, people=people)
+    _, (reached, bound, is_left_out) = section.run(minutes=minutes, people=people)
     choices = combinations(range(14), 10)
-    assert reached == max(people[is_near[:, sites].any(axis=1)].sum() for sites in choices)
+    best = max(people[is_near[:, sites].any(axis=1)].sum() for sites in choices)
+    assert reached == best == people[~is_left_out].sum() <= bound
 
 
-@shows("planning.md", "Maximal covering")
-def test_maximal_covering_from_the_table_of_r5py(section, town):
+@shows("planning.md", "Covering")
+def test_covering_from_the_table_of_r5py(section, town):
     names, _ = SECTIONS["planning.md", "r5py"].run(**town)
-    minutes = eval(section.inline("times.pivot"), names)
-    _, (reached,) = section.run(minutes=minutes, people=names["people"])
+    _, (reached, *_) = section.run(minutes=names["data"].costs, people=names["people"])
     too_far = r5py_stand_in.minutes_between(town["homes"], town["sites"]) > 15
     people = town["homes"]["people"].to_numpy()
     assert reached == people.sum() - optimum(too_far, 10, people)

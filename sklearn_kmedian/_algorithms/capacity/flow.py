@@ -20,6 +20,8 @@ from ..._problem.problem import Problem
 from ..._problem.rules import Rule
 
 _N_ARCS = 4  # added to a client at once; more need fewer passes, but slow each flow
+#: Centres of like potential are priced together. Smaller groups list less, in more passes.
+_LEAST_GROUP = 32
 _PENALTY_RISE = 4  # a larger factor needs fewer flows, but overshoots further
 #: Potentials above this many times the mean cost of a unit of demand round its last digits off.
 _PRECISION_LIMIT = 1e3
@@ -85,6 +87,7 @@ class _Flow:
             costs[own, 0], places[own, 0] = paid, owners
         costs[~self._is_free, 1:] = np.inf
         self._largest_potential = 0.0  # in the last run of the kernel
+        self._typical = 0.0  # the mean cost of a unit of demand on the first arcs
         self._keys, self._costs = np.empty(0, np.int64), np.empty(0)
         self._add(np.arange(n), places, costs)
 
@@ -107,6 +110,7 @@ class _Flow:
         moving = self._is_free[self._clients]
         typical = np.sum(self._costs[moving] * weights[self._clients[moving]])
         typical /= np.sum(limits.demands[self._clients[moving]]) or 1
+        self._typical = typical
         if self.potentials.any():
             self._add_cheaper(for_all=True)
         penalty = 2 * (typical + np.abs(self.potentials).max()) or self._max_unit_cost
@@ -160,22 +164,41 @@ class _Flow:
         return flows
 
     def _add_cheaper(self, for_all: bool) -> bool:
-        """Add arcs for clients that lack their cheapest at these potentials, or for all."""
+        """Add arcs for clients that lack their cheapest at these potentials, or for all.
+
+        All also get the arcs that are nearly cheapest. Without those the next flow may have to
+        violate a limit, which would ruin its potentials.
+        """
         problem, units, potentials = self._problem, self._units, self.potentials
         reduced_costs = self._costs + potentials[self._places] / units[self._clients]
         paid = np.minimum.reduceat(reduced_costs, self._starts[:-1])
-        radii = np.where(self._is_free, paid - potentials.min() / units, 0)
         shape = problem.n_clients, _N_ARCS
         arcs, best = np.full(shape, -1, np.intp), np.full(shape, np.inf)
-        costs = np.full(shape, np.inf)
-        centers = np.arange(problem.n_candidates)
-        for lists in problem.neighbors_in_parts(radii, centers, self._control):
-            shifts = potentials[lists.candidates][lists.owners] / units[lists.clients]
-            offers = (*lists.lists[:2], lists.costs + shifts)
-            fill_cheapest(offers, arcs, best, lists.candidates[0], (lists.costs, costs))
-        margin = 1e-14 * (radii + np.abs(potentials).max() / units)
+        costs, levels = np.full(shape, np.inf), self._levels()
+        first, slack = 0, self._typical * for_all
+        for centers in levels:
+            radii = np.where(
+                self._is_free, paid + (slack - potentials[centers].min()) / units, 0
+            )
+            for lists in problem.neighbors_in_parts(radii, centers, self._control):
+                shifts = np.repeat(potentials[lists.candidates], np.diff(lists.starts))
+                offers = (*lists.lists[:2], lists.costs + shifts / units[lists.clients])
+                fill_cheapest(offers, arcs, best, first, (lists.costs, costs))
+                first += len(lists.candidates)
+        arcs = np.concatenate(levels)[arcs]
+        margin = 1e-14 * (np.abs(paid) + 2 * np.abs(potentials).max() / units)
         clients = np.flatnonzero(for_all | (best[:, 0] < paid - margin))
         return bool(len(clients) and self._add(clients, arcs[clients], costs[clients]))
+
+    def _levels(self) -> list[NDArray]:
+        """Group the centres by potential, as a group's lowest sets how far clients look."""
+        potentials = self.potentials
+        n_levels = min(
+            np.ptp(potentials) / (self._typical or np.inf), len(potentials) / _LEAST_GROUP
+        )
+        if n_levels < 2 or not self._problem.source.traits.has_cells:
+            return [np.arange(len(potentials))]
+        return [np.sort(each) for each in np.array_split(np.argsort(potentials), int(n_levels))]
 
     @cached_property
     def _max_unit_cost(self) -> float:

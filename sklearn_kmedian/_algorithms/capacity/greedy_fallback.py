@@ -24,14 +24,17 @@ def allocate_in_time(
     centers: NDArray,
     control: Control,
     potentials: NDArray | None = None,
+    otherwise: Allocation | None = None,
 ) -> Allocation:
-    """Return the result of `allocate`, or a greedy assignment if time runs out on it."""
+    """Return the result of `allocate`; if time runs out on it, `otherwise` or a greedy one."""
     if problem.penalties is not None or not problem.size_limits.hold_total(centers):
         return allocate(problem, rule, centers, potentials)  # only a flow can tell what fits
     try:
         return allocate(problem, rule, centers, potentials, control.with_grace())
     except OutOfTime:
         control.note_timeout()
+    if otherwise is not None:
+        return otherwise
     centers = np.sort(centers)
     usage = _fill(replace(problem, fixed=centers[:0]).with_candidates(centers))
     usage = replace(usage, candidates=centers[usage.candidates])

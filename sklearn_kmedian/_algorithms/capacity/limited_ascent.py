@@ -29,6 +29,7 @@ _NOISES = (0, 0.3, 0.5, 0.7)
 # A longer `Limits.reach` tightens the bound under minimum sizes but lengthens the lists. It is
 # tried periodically, and kept if it closes this share of the gap.
 _REACH_PERIOD, _REACH_FACTOR, _REACH_GAIN = 4, 3, 0.1
+_FEW_CLIENTS = 100  # whose lists are short anyway, and whose flow is often optimal at once
 _FIRST_RISE = 0.3  # multipliers start this many times `scale` above the flow's duals
 _LEAST_CHANCE = 0.1  # added to the chances, fading with rank, so that any candidate may open
 
@@ -39,12 +40,18 @@ class LimitedAscent(Ascent):
     def __init__(
         self, problem: Problem, rule: Rule, relaxed: Allocation, control: Control
     ) -> None:
-        self._relaxed, limits = relaxed, problem.size_limits
+        limits = problem.size_limits
+        is_tight = limits.low.any() or limits.are_tight(len(relaxed.centers))
+        if is_tight and problem.n_clients > _FEW_CLIENTS:
+            # Fractions of centres can match any region's demand, so the potentials that whole
+            # ones need would start the multipliers far off, and on very long lists.
+            relaxed = replace(relaxed, potentials=0 * relaxed.potentials)
         if limits.low.any():
             cost = np.sum(problem.weights * relaxed.usage.client_costs())
             typical = cost / limits.demands.sum()
             reach = 1.5 * max(-relaxed.potentials.min(), 0) + typical / 2
             problem = replace(problem, limits=replace(limits, reach=reach))
+        self._relaxed = relaxed
         super().__init__(problem, rule, relaxed.centers, control)
         self._low = self._low - problem.reaches  # a client may be paid to fill a centre
         self._n_rounds = 0

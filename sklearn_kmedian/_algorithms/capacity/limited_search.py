@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..._problem.allocation import Allocation
 from ..._problem.control import Control, OutOfTime
 from ..._problem.duals import Goal, assignment_bound
-from ..._problem.problem import Problem
+from ..._problem.problem import Problem, places_in
 from ..._problem.rules import Rule
 from ..large.plan import Purpose, plan
 from ..proofs.ascent import has_stalled
@@ -18,7 +18,8 @@ from .flow import allocate
 from .greedy_fallback import allocate_in_time
 from .limited_ascent import LimitedAscent
 from .limited_tree import LimitedTree
-from .sampled import alternate, centers_by_demand, sample_problem
+from .sampled import alternate, sample_problem
+from .starts import bisected, first_flow
 from .total_capacity import with_enough_capacity
 
 # More rounds of the ascent, or more work for the annealing, trade time for a smaller gap.
@@ -28,8 +29,10 @@ _WORK, _LEAST_WORK, _MOST_WORK = 2e5, 5e7, 2e9
 _WORK_PER_PAIR = 2e4  # tiny problems need less than the least
 _SAMPLE_EFFORT, _SAMPLE_ROUNDS = 0.3, 6  # less on a sample, whose answer is only a start
 _LATER_ROUNDS, _EFFORT_GROWTH = 5, 4  # for each further turn under a time limit
-#: With this many clients per centre, medoid steps move clusters more cheaply than annealing.
-_LARGE_CLUSTER = 16
+#: Under tight limits, a bisection or a sample leaves the centres about where they belong. The
+#: annealing then gets these shares of its work. The average opening is not rounded either, as
+#: the flows to such centres are slow, unless there are at most so many clients.
+_EFFORT_AFTER_BISECTION, _EFFORT_AFTER_SAMPLE, _MOST_ROUNDED = 0.3, 0.1, 4000
 
 
 class LimitedSearch:
@@ -53,6 +56,10 @@ class LimitedSearch:
         self._ascent: LimitedAscent | None = None
         self._has_no_choice = rule.leaves_no_choice(problem.n_candidates, problem.fixed)
         self._proven = -np.inf
+        #: An answer that takes no flow, in case time runs out on those.
+        self._fallback: Allocation | None = None
+        #: Below 1, the next annealing starts from the best, and gets this share of its work.
+        self._next_effort = 1.0
         self.best: Allocation
 
     @property
@@ -68,8 +75,16 @@ class LimitedSearch:
         """Find a feasible allocation from centres that serve all, or raise as `first_fit`."""
         problem, rule = self._problem, self._rule
         centers = with_enough_capacity(problem, rule, centers)
-        is_sampled = is_large and _suits_a_sample(problem) and not self._control.expired()
+        if self._control.has_limit and problem.size_limits.is_flow and not self._has_no_choice:
+            self._fallback = bisected(problem, rule, len(centers), self._control)
+        if self._fallback is not None and self._control.expired():
+            self.best = self._fallback
+            return
+        is_sampled = is_large or self._has_large_equal_clusters(len(centers))
+        is_sampled &= _suits_a_sample(problem) and not self._control.expired()
         relaxed = self._from_sample(centers) if is_sampled else self._first_flow(centers)
+        if self._fallback is not None and self._control.expired():
+            relaxed = min(relaxed, self._fallback)
         if is_sampled and problem.size_limits.is_flow and not relaxed.violation:
             self.best = relaxed
         else:
@@ -79,6 +94,13 @@ class LimitedSearch:
             self._proven = assignment_bound(problem, rule, self.best)
         elif is_large and not is_sampled:
             self._anneal_among_random_pools()
+
+    def _has_large_equal_clusters(self, k: int) -> bool:
+        """Return whether the annealing would be too slow to move centres between regions."""
+        problem = self._problem
+        size = plan(problem, k, purpose=Purpose.LIMITS).coreset_size
+        is_suited = problem.size_limits.is_flow and problem.source.traits.has_cells
+        return is_suited and problem.size_limits.are_tight(k) and problem.n_clients > 2 * size
 
     def resume(self, found: Allocation, is_large: bool) -> None:
         """Start from a feasible allocation."""
@@ -95,30 +117,33 @@ class LimitedSearch:
             self._anneal(self.best, Guide.at_random(self._problem, self.best, self._rng), 0.1)
 
     def _first_flow(self, rough: NDArray) -> Allocation:
-        """Return the better flow: to centres placed by the costs, or by the demand."""
-        problem, rule, rng = self._problem, self._rule, self._rng
-        best = allocate_in_time(problem, rule, rough, self._control)
+        problem, rule, control = self._problem, self._rule, self._control
         if not _suits_a_sample(problem) or self._has_no_choice:
-            return best
-        if not self._control.expired():
-            other = centers_by_demand(problem, rough, rng)
-            best = min(best, allocate_in_time(problem, rule, other, self._control))
-        if problem.n_clients < _LARGE_CLUSTER * len(rough):
-            return best
-        return alternate(problem, rule, best, rng, self._control)
+            return allocate_in_time(problem, rule, rough, control)
+        limits = problem.size_limits
+        best, is_bisected = first_flow(problem, rule, rough, self._rng, control)
+        is_slow = problem.n_clients > _MOST_ROUNDED
+        if is_bisected and is_slow and limits.is_flow and limits.are_tight(len(rough)):
+            self._next_effort = _EFFORT_AFTER_BISECTION
+        return best
 
     def _from_sample(self, rough: NDArray) -> Allocation:
-        problem, rule, rng = self._problem, self._rule, self._rng
+        problem, rule, rng, control = self._problem, self._rule, self._rng, self._control
         size = plan(problem, len(rough), purpose=Purpose.LIMITS).coreset_size
         problem.source.forget()
         small, candidates = sample_problem(problem, rough, size, rng)
-        control = self._control.muted()
-        search = LimitedSearch(small, rule.subset(candidates), 3e-3, rng, control, control)
-        search.best = search._first_flow(np.searchsorted(candidates, rough))
+        clock = control.muted().within(control.remaining() / 2)  # the rest is for all rows
+        search = LimitedSearch(small, rule.subset(candidates), 3e-3, rng, clock, clock)
+        search.best = search._first_flow(places_in(candidates, rough))
+        if problem.size_limits.is_flow and problem.size_limits.are_tight(len(rough)):
+            self._next_effort = _EFFORT_AFTER_SAMPLE
         search.improve(_SAMPLE_EFFORT, max_rounds=_SAMPLE_ROUNDS, may_go_on=False)
         centers, potentials = candidates[search.best.centers], search.best.potentials
-        relaxed = allocate_in_time(problem, rule, centers, self._control, potentials)
-        return alternate(problem, rule, relaxed, rng, self._control)
+        relaxed = allocate_in_time(problem, rule, centers, control, potentials, self._fallback)
+        best = alternate(problem, rule, relaxed, rng, control)
+        if clock.timed_out:
+            control.note_timeout()
+        return best
 
     def improve(
         self, effort: float = 1.0, max_rounds: int = _MAX_ROUNDS, may_go_on: bool = True
@@ -130,18 +155,26 @@ class LimitedSearch:
                 ascent = self._climb(max_rounds)
                 if self._is_done:
                     break
-                before, guide = self._control.remaining(), ascent.guide()
-                start = ascent.rounded(self.best, self._rng)
-                if self._problem.size_limits.is_flow:
-                    self._adopt(start)
-                found = self._anneal(start, guide, effort)
-                if self.best < found and not self._control.expired():
-                    self._anneal(self.best, guide, effort / 4)  # the rounded start ended worse
+                before = self._control.remaining()
+                self._search_from(ascent, effort)
                 if not may_go_on or (left := self._control.remaining()) == np.inf:
                     break
                 # An annealing that the clock cuts off while it is hot would be wasted.
                 effort *= min(_EFFORT_GROWTH, max(0.8 * left / (before - left + 1e-6), 0.1))
                 max_rounds = _LATER_ROUNDS
+
+    def _search_from(self, ascent: LimitedAscent, effort: float) -> None:
+        guide = ascent.guide()
+        if self._next_effort < 1:
+            self._anneal(self.best, guide, self._next_effort * effort)
+            self._next_effort = 1.0  # further turns have time for the rounding too
+            return
+        start = ascent.rounded(self.best, self._rng)
+        if self._problem.size_limits.is_flow:
+            self._adopt(start)
+        found = self._anneal(start, guide, effort)
+        if self.best < found and not self._control.expired():
+            self._anneal(self.best, guide, effort / 4)  # the rounded start ended worse
 
     def _climb(self, max_rounds: int) -> LimitedAscent:
         if self._ascent is None:

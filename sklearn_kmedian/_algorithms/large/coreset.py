@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._costs.acceleration import accelerated
+from ..._costs.source import Source
 from ..._kernels.common.labels import by_label
 from ..._problem.control import Control
 from ..._problem.problem import Problem, places_in, served_weights
@@ -131,7 +132,13 @@ def build_coreset(
     if on_cells is not None:
         small = on_cells.problem.with_candidates(candidates)
     else:
-        small = restricted(problem, clients, weights, candidates)
+        source = None
+        if (contracted := problem.source.contracted(clients, candidates)) is not None:
+            source, owners = contracted
+            # The clients' Voronoi cells weigh them far more accurately than their chances do.
+            cell_weights = np.bincount(owners, problem.weights, len(clients))
+            weights = cell_weights if cell_weights.all() else weights
+        small = restricted(problem, clients, weights, candidates, source)
         small = replace(small, clients_are_candidates=are_own_sites)
     return Coreset(small, clients, candidates, problem.total(paid), on_cells)
 
@@ -158,11 +165,15 @@ def shortlisted(
 
 
 def restricted(
-    problem: Problem, clients: NDArray, weights: NDArray, candidates: NDArray
+    problem: Problem,
+    clients: NDArray,
+    weights: NDArray,
+    candidates: NDArray,
+    source: Source | None = None,
 ) -> Problem:
     """Return the problem on some clients, with new weights, and some candidates."""
     return Problem(
-        accelerated(problem.source.subset(clients, candidates)),
+        accelerated(source or problem.source.subset(clients, candidates)),
         weights,
         places_in(candidates, problem.fixed),
         outlier_weight=problem.outlier_weight * weights.sum() / problem.weights.sum(),

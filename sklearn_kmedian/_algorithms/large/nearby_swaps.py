@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._kernels.common.labels import by_label
 from ..._problem.control import Control
 from ..._problem.problem import Problem, Solution
 from ..._problem.rules import Rule
@@ -31,7 +32,9 @@ def swap_nearby(
     def step(now: Service) -> Service:
         pool = np.arange(problem.n_candidates)
         if between is not None:
-            labels, distances = (part[:, 0] for part in between.nearest(now.centers))
+            labels, distances = now.labels, now.paid
+            if not problem.clients_are_candidates or problem.n_candidates > problem.n_clients:
+                labels, distances = (part[:, 0] for part in between.nearest(now.centers))
             pool = np.union1d(now.centers, _draw_near(labels, distances, rng))
             if sampling_weights is not None:
                 pool = np.union1d(
@@ -52,7 +55,8 @@ def swap_nearby(
 
 def _draw_near(labels: NDArray, distances: NDArray, rng: np.random.Generator) -> NDArray:
     """Draw candidates from each cluster, at geometrically spaced ranks of distance."""
-    order = np.lexsort((distances, labels))
+    order = np.argsort(distances)
+    order = order[by_label(labels[order] + 1, labels.max() + 2)]
     _, starts, sizes = np.unique(labels[order], return_index=True, return_counts=True)
     steps = np.arange(_POOL_PER_CENTER) + rng.random((len(sizes), _POOL_PER_CENTER))
     ranks = (_INNER_SHARE * sizes[:, None]) ** (steps / _POOL_PER_CENTER) + steps

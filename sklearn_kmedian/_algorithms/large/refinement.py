@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..._costs import memory
 from ..._costs.arrays import evenly_spaced
 from ..._costs.source import Source
-from ..._kernels.common.labels import members_by_label
+from ..._kernels.common.labels import by_label, members_by_label
 from ..._problem.control import Control
 from ..._problem.problem import Problem, served_weights
 from ..._problem.rules import Rule
@@ -125,9 +125,17 @@ def medoid_step(
     served = served_weights(paid, problem.weights, problem.outlier_weight)
     is_open = np.zeros(problem.n_candidates, bool)
     is_open[centers] = True
+    is_due = ~np.isin(centers, problem.fixed)
+    if surcharges is None and problem.clients_are_candidates and source.traits.has_cells:
+        is_small = is_due & (np.bincount(labels, minlength=len(centers)) <= 2 * _N_FINALISTS)
+        _move_all_at_once(source, centers, is_open, labels, served * is_small[labels])
+        is_due &= ~is_small
     for place, members in enumerate(members_by_label(labels, len(centers))):
-        clients = members[served[members] > 0]
-        if centers[place] in problem.fixed or not len(clients) or control.expired():
+        if (
+            not is_due[place]
+            or not len(clients := members[served[members] > 0])
+            or control.expired()
+        ):
             continue
         pool = clients if problem.clients_are_candidates else np.arange(problem.n_candidates)
         extras = None
@@ -142,3 +150,26 @@ def medoid_step(
         is_open[centers[place]], centers[place] = False, pool[np.argmin(totals)]
         is_open[centers[place]] = True
     return centers
+
+
+def _move_all_at_once(
+    source: Source, centers: NDArray, is_open: NDArray, labels: NDArray, weights: NDArray
+) -> None:
+    """Do `medoid_step` in place for the clients with weight, reading their clusters' pairs."""
+    clients = np.flatnonzero(weights)
+    clients = clients[by_label(labels[clients], len(centers))]
+    sizes = np.bincount(labels[clients], minlength=len(centers))
+    # Each centre comes before its cluster's closed members, so that it stays on a tie.
+    closed = clients[~is_open[clients]]
+    pool, owners = (
+        np.append(centers, closed),
+        np.append(np.arange(len(centers)), labels[closed]),
+    )
+    runs = np.repeat(np.arange(len(pool)), sizes[owners])
+    shifts = np.cumsum(sizes)[owners] - np.cumsum(sizes[owners])
+    members = clients[np.arange(len(runs)) + shifts[runs]]
+    totals = np.bincount(runs, weights[members] * source.paired(members, pool[runs]), len(pool))
+    ranked = np.lexsort((totals, owners))
+    is_open[centers] = False
+    centers[:] = pool[ranked[np.diff(owners[ranked], prepend=-1) > 0]]
+    is_open[centers] = True

@@ -22,6 +22,9 @@ _SLACK = 1 + 1e-9  # sums along a path round differently in the other direction
 # Costs are stored if one side has at most this share of the nodes, and its searches
 # settle at most so many.
 _SMALL_SIDE, _MAX_STORING_STEPS = 1 / 6, 2e8
+# In a contracted graph, a node links so many seeds. More make the paths straighter, and take
+# longer to find. To repay that, the graph must have so many times as many nodes as seeds.
+_N_LINKED, _LEAST_CONTRACTION = 6, 4
 _LONG_RANK = 16  # for more nearest centres than this, searches may start from the clients
 
 
@@ -48,6 +51,30 @@ class _Roads:
     def components(self) -> NDArray:
         """A label for each node, shared by those that all reach each other."""
         return connected_components(self.matrix, connection="strong")[1]
+
+    def between(self, seeds: NDArray) -> Any:
+        """Return a graph on the seeds, with the lengths of paths between those that are near.
+
+        Each node links the nearest seed before it to the nearest few after it. Each edge
+        between two Voronoi cells links their seeds too, however long it is.
+        """
+        size, offsets, edges = len(seeds), np.zeros(len(seeds)), self.matrix.tocoo()
+        tails, before = nearest_origins(self.forward, seeds, offsets, 1, np.inf)
+        heads, after = nearest_origins(self.backward, seeds, offsets, _N_LINKED, np.inf)
+        tails, crosses = (
+            size * tails.astype(np.int64),
+            tails[edges.row, 0] != heads[edges.col, 0],
+        )
+        u, v = edges.row[crosses], edges.col[crosses]
+        keys = np.append(tails + heads, tails[u, 0] + heads[v, 0])
+        lengths = np.append(before + after, before[u, 0] + edges.data[crosses] + after[v, 0])
+        keys, lengths = keys[lengths < np.inf], lengths[lengths < np.inf]
+        order = np.argsort(keys)
+        starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        ends = tuple(each.astype(np.int32) for each in np.divmod(keys[order[starts]], size))
+        return sparse.csr_array(
+            (np.minimum.reduceat(lengths[order], starts), ends), (size, size)
+        )
 
     def reaches(self, targets: NDArray, network: Network) -> NDArray:
         """Mark the nodes at which searches from `targets` arrive."""
@@ -97,6 +124,22 @@ class GraphSource(ListedSource):
         other = self.subset()
         other.rows, other._penalties = self.columns, None
         return other
+
+    def contracted(
+        self, clients: NDArray, candidates: NDArray
+    ) -> tuple[Source, NDArray] | None:
+        """Return paths through a graph on just these nodes, unless it would lose some."""
+        roads, own, sites = self._roads, self._clients[clients], self._candidates[candidates]
+        seeds = np.union1d(own, sites)
+        if self._penalties is not None or _LEAST_CONTRACTION * len(seeds) > roads.n_nodes:
+            return None
+        small = GraphSource(roads.between(seeds))
+        small = small.subset(np.searchsorted(seeds, own), np.searchsorted(seeds, sites))
+        owners = nearest_origins(roads.backward, own, np.zeros(len(own)), 1, np.inf)[0]
+        owners = owners[self._clients, 0]
+        if not small.is_complete() or owners.min() < 0:
+            return None
+        return small.squared() if self._is_squared else small, owners
 
     def highest_costs(self) -> NDArray:
         longest = self._roads.matrix.max(axis=1).sum()  # a path leaves each node once

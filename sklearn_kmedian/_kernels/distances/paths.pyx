@@ -208,6 +208,14 @@ cdef class MultiDijkstra:
         self.size += 1
         return 0
 
+    cdef inline int extend(self, Entry path, const Edges* edges) except -1 nogil:
+        """Offer the path to its node's neighbours, unless a better one has replaced it."""
+        cdef Py_ssize_t at
+        if self.holds(path):
+            for at in range(edges.starts[path.node], edges.starts[path.node + 1]):
+                self.offer(Entry(path.length + edges.lengths[at], edges.heads[at], path.origin))
+        return 0
+
     cdef inline bint holds(self, Entry entry) noexcept nogil:
         cdef Py_ssize_t at
         for at in range(self.rank):
@@ -237,19 +245,18 @@ def nearest_origins(
     cdef Py_ssize_t at
     cdef double work = 0
     cdef object never = bool  # bool() is False, so only Ctrl-C stops the search
-    cdef Entry top
     search.rank = rank
     search.origins = np.full((network.n_nodes, rank), -1, np.int32)
     search.lengths = np.full((network.n_nodes, rank), limit)
     with nogil:
         for at in range(origins.shape[0]):
             search.offer(Entry(offsets[at], origins[at], at))
+        # Where every node is an origin, few of them improve on a neighbour. So the origins are
+        # extended at once, and only what improves goes through the heap.
+        search.size = 0
+        for at in range(origins.shape[0]):
+            search.extend(Entry(offsets[at], origins[at], at), &edges)
         while search.size and not should_stop(&work, never):
-            search.size -= 1
-            top, work = pop(search.heap, search.size), work + 20
-            if search.holds(top):
-                for at in range(edges.starts[top.node], edges.starts[top.node + 1]):
-                    search.offer(
-                        Entry(top.length + edges.lengths[at], edges.heads[at], top.origin)
-                    )
+            search.size, work = search.size - 1, work + 20
+            search.extend(pop(search.heap, search.size), &edges)
     return np.asarray(search.origins), np.asarray(search.lengths)
