@@ -272,6 +272,7 @@ class CapacitatedKMedian(BaseKMedian):
             len(low), size_min=low, size_max=high, split=self._is_split, **settings
         )
         model.set_params(metric="cost_matrix", random_state=0)
+        model.set_params(metric_params={"cutoff": self._cutoff if is_stored else None})
         with warnings.catch_warnings():
             # The warnings about a cost matrix would be about one that the user never saw.
             warnings.filterwarnings("ignore", "X looks like|The .* triangle")

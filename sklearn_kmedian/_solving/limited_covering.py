@@ -1,5 +1,6 @@
 """Covering under capacities: size limits, with one more centre for those who go unserved."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,14 +9,14 @@ from numpy.typing import NDArray
 from .._algorithms.capacity.flow import allocate
 from .._algorithms.search.seeding import kmedoids_plusplus
 from .._costs.acceleration import accelerated
-from .._inputs.size_limits import require_capacity
+from .._inputs.size_limits import IMPOSSIBLE, require_capacity
 from .._inputs.task import Task
 from .._problem.allocation import Allocation, whole_usage
 from .._problem.assignment import Assignment
 from .._problem.coverage import Reach
 from .._problem.granularity import power_of_two_below
 from .._problem.problem import Problem, Solution
-from .._problem.rules import Cardinality, OpeningCosts
+from .._problem.rules import Cardinality, OpeningCosts, Rule
 from .covering import share_of_left_out
 from .limited import Effort, search_within_limits
 
@@ -74,13 +75,20 @@ def cover_all_within_limits(
     """Return what `cover_all` does, and the pairs in use."""
     whole, m = reach.whole, reach.whole.n_candidates
     limits = whole.size_limits
-    require_capacity(limits, unit, None, whole.fixed, task.reduction.client_ids)
     flat = reach.flat(power_of_two_below(4 * m / whole.weights.min()))
     flat = replace(flat, source=accelerated(flat.source))
     effort = Effort(tol, is_exact, certify=not flat.source.traits.fetches_lists)
-    fewest, proven = search_within_limits(
-        task, flat, OpeningCosts(np.ones(m)), unit, None, effort
-    )
+    try:
+        require_capacity(limits, unit, None, whole.fixed, task.reduction.client_ids)
+        rule: Rule = OpeningCosts(np.ones(m))
+        fewest, proven = search_within_limits(task, flat, rule, unit, None, effort)
+    except ValueError as error:
+        if not str(error).startswith(IMPOSSIBLE):
+            raise
+        cause = re.split(" (?:Raise|Loosen) ", str(error))[0]  # that advice is for k-median
+        raise ValueError(
+            f"{cause} Raise size_max, or give n_clusters a number to serve as much as fits."
+        ) from None
     del flat
     trips, rule = reach.trips(), Cardinality(len(fewest.centers))
     trips = replace(trips, source=accelerated(trips.source))

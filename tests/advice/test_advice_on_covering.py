@@ -55,6 +55,12 @@ AS_MUCH = (
         (lambda: covered(SIX, 2, [7, 5, 4, 4, 0, 0], size_max=10), 5),
     ),
     (
+        "than 10. Raise size_max, or give n_clusters a number to serve as much as fits.",
+        lambda: covered(SIX, None, [11, 1, 1, 1, 1, 1], size_max=10),
+        (lambda: covered(SIX, None, [11, 1, 1, 1, 1, 1], size_max=11), 6),
+        (lambda: covered(SIX, 1, [11, 1, 1, 1, 1, 1], size_max=10), 5),
+    ),
+    (
         "No centre reaches anybody, as every trip is forbidden. Allow more pairs.",
         lambda: covered([[INF], [INF]], 1, metric="cost_matrix"),
         (lambda: covered([[INF], [3]], 1, metric="cost_matrix"), 1),

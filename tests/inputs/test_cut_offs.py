@@ -171,6 +171,13 @@ def test_rows_beyond_the_cut_off():
     assert report["replacement"].tolist() == [-1, -1] and np.isinf(report["closing_adds"]).all()
 
 
+@pytest.mark.parametrize("form", [np.array, allowed_pairs])
+def test_a_new_batch_keeps_the_cut_off(form):
+    params = {"metric": "cost_matrix", "metric_params": {"cutoff": 5}}
+    model = CapacitatedKMedian(2, size_max=1, **params).fit(form(np.array([[1.0, 2], [2, 1]])))
+    assert model.assign(form(np.array([[0.0, 5], [5, 6]]))).tolist() == [1, 0]
+
+
 @pytest.mark.parametrize("kind", ["points", "wide points", "graph"])
 def test_large_routes_keep_the_cut_off(kind, small_is_large):
     X, params = np.random.default_rng(0).random((2500, 2)) * 50, {"random_state": 0}
