@@ -229,7 +229,8 @@ def territories():
                 if name == "even"
                 else rng.permutation(tsplib_points(name))[:n]
             )
-        peer, plain = timed(KMeans(k, n_init=1, random_state=0).fit, X)[0], halving_cost(X, k)
+        means, plain = KMeans(k, n_init=1, random_state=0), halving_cost(X, k)
+        peer = timed(means.fit, X)[0] if n < 10**6 else np.nan  # which would take minutes
         model = CapacitatedKMedian(k, size_min=n // k, size_max=n // k, random_state=0)
         seconds, cost = timed(model.fit, X)[0], model.inertia_
         hurried = timed(model.set_params(max_time=2).fit, X)[0]

@@ -15,7 +15,7 @@ from ..._problem.problem import Problem
 
 #: The ways to cut: across the widest coordinate (None), or across the principal axis and then
 #: so many times between the halves' means. Each gives the cheapest parts on some inputs.
-_TURNS = (2, None, 0)
+_TURNS = (None, 2, 0)
 
 
 def bisections(problem: Problem, k: int) -> Iterator[Cells]:

@@ -82,7 +82,9 @@ class LimitedSearch:
             return
         is_sampled = is_large or self._has_large_equal_clusters(len(centers))
         is_sampled &= _suits_a_sample(problem) and not self._control.expired()
-        relaxed = self._from_sample(centers) if is_sampled else self._first_flow(centers)
+        # A sample gets half the time, and the rest is for all rows.
+        clock = self._control.muted().within(self._control.remaining() / 2)
+        relaxed = self._from_sample(centers, clock) if is_sampled else self._first_flow(centers)
         if self._fallback is not None and self._control.expired():
             relaxed = min(relaxed, self._fallback)
         if is_sampled and problem.size_limits.is_flow and not relaxed.violation:
@@ -94,6 +96,8 @@ class LimitedSearch:
             self._proven = assignment_bound(problem, rule, self.best)
         elif is_large and not is_sampled:
             self._anneal_among_random_pools()
+        if is_large and clock.timed_out:  # nothing follows that could use the time left
+            self._control.note_timeout()
 
     def _has_large_equal_clusters(self, k: int) -> bool:
         """Return whether the annealing would be too slow to move centres between regions."""
@@ -127,12 +131,11 @@ class LimitedSearch:
             self._next_effort = _EFFORT_AFTER_BISECTION
         return best
 
-    def _from_sample(self, rough: NDArray) -> Allocation:
+    def _from_sample(self, rough: NDArray, clock: Control) -> Allocation:
         problem, rule, rng, control = self._problem, self._rule, self._rng, self._control
         size = plan(problem, len(rough), purpose=Purpose.LIMITS).coreset_size
         problem.source.forget()
         small, candidates = sample_problem(problem, rough, size, rng)
-        clock = control.muted().within(control.remaining() / 2)  # the rest is for all rows
         search = LimitedSearch(small, rule.subset(candidates), 3e-3, rng, clock, clock)
         search.best = search._first_flow(places_in(candidates, rough))
         if problem.size_limits.is_flow and problem.size_limits.are_tight(len(rough)):
@@ -140,10 +143,7 @@ class LimitedSearch:
         search.improve(_SAMPLE_EFFORT, max_rounds=_SAMPLE_ROUNDS, may_go_on=False)
         centers, potentials = candidates[search.best.centers], search.best.potentials
         relaxed = allocate_in_time(problem, rule, centers, control, potentials, self._fallback)
-        best = alternate(problem, rule, relaxed, rng, control)
-        if clock.timed_out:
-            control.note_timeout()
-        return best
+        return alternate(problem, rule, relaxed, rng, control)
 
     def improve(
         self, effort: float = 1.0, max_rounds: int = _MAX_ROUNDS, may_go_on: bool = True

@@ -88,7 +88,5 @@ def bisected(problem: Problem, rule: Rule, k: int, control: Control) -> Allocati
         return None
     labels = np.searchsorted(best.centers, best.assigned_centers())
     rng = np.random.default_rng(0)  # so that a time limit alone changes no other draw
-    moved = medoid_step(
-        problem, best.centers, labels, np.zeros(len(labels)), rng, control.with_grace()
-    )
+    moved = medoid_step(problem, best.centers, labels, np.zeros(len(labels)), rng, Control())
     return min(best, around(moved, labels))

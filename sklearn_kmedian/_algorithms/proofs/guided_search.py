@@ -171,6 +171,8 @@ class GuidedSearch:
         """Look for cheap covers, where the restarts leave a gap."""
         if self.n_iter < _ROUNDS_BEFORE_WALKS or self.bound >= _WALK_GAP * self.cost:
             return
+        if self.bound > 0 and len(self._problem.left_out(self.centers)):
+            return  # this is maximal covering, or a search for any cover has already failed
         if self.cost < self._cost_at_listing / 2:  # far fewer pairs may then be affordable
             self._cost_at_listing = self.cost
             self._covers = CheapCovers.around(
