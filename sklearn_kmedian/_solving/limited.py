@@ -154,6 +154,8 @@ def search_within_limits(
     has_bound = is_exact or effort.certify or not is_large
     if has_bound:
         search.improve(may_go_on=effort.uses_all_time)
+    if search.was_hurried and not is_exact:
+        task.control.note_timeout()
     is_small = problem.n_clients * problem.n_candidates <= _AUTO_TREE_PAIRS
     if is_exact or (is_small and problem.size_limits.is_flow):
         search.branch(np.inf if is_exact else _AUTO_TREE_NODES)

@@ -59,9 +59,8 @@ def cover_most_within_limits(
         if left_out(most) < left_out(best):
             del flat
             trips = reach.with_overflow(reach.high_penalty, is_flat=False)
-            found = search_within_limits(task, trips, rule, unit, _in(trips, most), Effort(0))[
-                0
-            ]
+            flow = _in(trips, most)
+            found, _ = search_within_limits(task, trips, rule, unit, flow, Effort(0))
             best = min(_in(trips, most, reallocates=False), found, key=rank)
     homes, paid = best.assigned_centers(), best.usage.client_costs()
     served = np.flatnonzero(homes != overflow)

@@ -60,6 +60,8 @@ class LimitedSearch:
         self._fallback: Allocation | None = None
         #: Below 1, the next annealing starts from the best, and gets this share of its work.
         self._next_effort = 1.0
+        #: Whether the search of a sample ran out of its share of the time.
+        self.was_hurried = False
         self.best: Allocation
 
     @property
@@ -96,8 +98,7 @@ class LimitedSearch:
             self._proven = assignment_bound(problem, rule, self.best)
         elif is_large and not is_sampled:
             self._anneal_among_random_pools()
-        if is_large and clock.timed_out:  # nothing follows that could use the time left
-            self._control.note_timeout()
+        self.was_hurried = clock.timed_out
 
     def _has_large_equal_clusters(self, k: int) -> bool:
         """Return whether the annealing would be too slow to move centres between regions."""

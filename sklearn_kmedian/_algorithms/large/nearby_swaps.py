@@ -14,8 +14,12 @@ from .rounds import LEAST_PROGRESS, Service, until_stalled
 
 #: A larger pool finds more swaps but takes longer to list. This gives some 30 pairs per client.
 _POOL_PER_CENTER = 12
-#: A cluster's pool is drawn from this share of its candidates, the nearest to its centre.
-_INNER_SHARE = 0.25
+#: A cluster's pool is drawn from the first share of its candidates, the nearest to its centre.
+#: Where the pool would be the second share of all candidates, they are all tried.
+_INNER_SHARE, _MOST_POOL_SHARE = 0.08, 0.25
+#: Among nearby candidates the centres drift on for many rounds, each of which searches the
+#: whole graph. They stop once a round saves less than this share of the cost.
+_LEAST_DRIFT = 5e-4
 
 
 def swap_nearby(
@@ -23,7 +27,7 @@ def swap_nearby(
 ) -> Solution:
     """Swap among candidates near the centres, or among all if their places are unknown."""
     between = problem.source.between_candidates()
-    if _INNER_SHARE * problem.n_candidates <= _POOL_PER_CENTER * len(centers):
+    if _MOST_POOL_SHARE * problem.n_candidates <= _POOL_PER_CENTER * len(centers):
         between = None
     if between is None and rule.is_count_only:
         return swap_search(problem, centers, rng, control, tol=LEAST_PROGRESS / len(centers))
@@ -49,7 +53,9 @@ def swap_nearby(
         search.descend(rng.permutation(len(pool)), 0, control.expired)
         return Service.by(problem, rule, pool[search.centers], 2)
 
-    best = until_stalled(Service.by(problem, rule, centers, 2), step, np.inf, control)
+    first = Service.by(problem, rule, centers, 2)
+    least = LEAST_PROGRESS if between is None else _LEAST_DRIFT
+    best = until_stalled(first, step, np.inf, control, least_progress=least)
     return Solution(best.centers, best.cost)
 
 

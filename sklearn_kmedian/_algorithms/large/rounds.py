@@ -35,6 +35,7 @@ def until_stalled(
     max_rounds: float,
     control: Control,
     key: Callable[[State], Any] = attrgetter("cost"),
+    least_progress: float = LEAST_PROGRESS,
 ) -> State:
     """Repeat `step`; return the least state by `key`, as a sampled step can make it worse."""
     control.report(best.cost)
@@ -43,7 +44,7 @@ def until_stalled(
             before, found, max_rounds = best.cost, step(best), max_rounds - 1
             best = min(best, found, key=key)
             control.report(best.cost)
-            if best.cost >= before * (1 - LEAST_PROGRESS):
+            if best.cost >= before * (1 - least_progress):
                 break
     return best
 

@@ -183,11 +183,11 @@ cdef class MultiDijkstra:
     def __dealloc__(self):
         free(self.heap)
 
-    cdef inline int offer(self, Entry new) except -1 nogil:
+    cdef inline bint insert(self, Entry new) noexcept nogil:
+        """Return whether the path is among its node's shortest, and if so keep it there."""
         cdef int32_t* origins = &self.origins[new.node, 0]
         cdef double* lengths = &self.lengths[new.node, 0]
         cdef Py_ssize_t at = self.rank - 1
-        cdef void* grown
         if not precedes(new, lengths[at], origins[at]):
             return 0
         at = 0
@@ -198,6 +198,12 @@ cdef class MultiDijkstra:
         while at and precedes(new, lengths[at - 1], origins[at - 1]):
             lengths[at], origins[at], at = lengths[at - 1], origins[at - 1], at - 1
         lengths[at], origins[at] = new.length, new.origin
+        return 1
+
+    cdef inline int offer(self, Entry new) except -1 nogil:
+        cdef void* grown
+        if not self.insert(new):
+            return 0
         if self.size == self.capacity:
             grown = realloc(self.heap, (2 * self.size + 1024) * sizeof(Entry))
             if not grown:
@@ -250,10 +256,9 @@ def nearest_origins(
     search.lengths = np.full((network.n_nodes, rank), limit)
     with nogil:
         for at in range(origins.shape[0]):
-            search.offer(Entry(offsets[at], origins[at], at))
+            search.insert(Entry(offsets[at], origins[at], at))
         # Where every node is an origin, few of them improve on a neighbour. So the origins are
         # extended at once, and only what improves goes through the heap.
-        search.size = 0
         for at in range(origins.shape[0]):
             search.extend(Entry(offsets[at], origins[at], at), &edges)
         while search.size and not should_stop(&work, never):
