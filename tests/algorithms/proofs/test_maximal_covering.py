@@ -15,9 +15,11 @@ from sklearn.exceptions import ConvergenceWarning
 from support import SIX, allowed_pairs, n_examples, random_graph, seeds, slow_after, streets
 
 from sklearn_kmedian import KMedian, MaximalCovering
-from sklearn_kmedian._algorithms.proofs import best_covers
+from sklearn_kmedian._algorithms.proofs import best_covers, guided_search
 from sklearn_kmedian._imposed import imposed
 from sklearn_kmedian._kernels.search.covering import essential_columns
+from sklearn_kmedian._problem.problem import Solution
+from sklearn_kmedian._solving import covering
 from sklearn_kmedian.tables import center_report
 
 pytestmark = pytest.mark.filterwarnings(
@@ -71,6 +73,14 @@ def best_service(costs, weights, k, fixed):
     return min(service(costs, weights, [*fixed, *rest]) for rest in sets)
 
 
+class Unclipped(MaximalCovering):
+    """Checks its bound before the weight that it serves can hide a false one."""
+
+    def _set_bounds(self, task, bound, reachable):
+        super()._set_bounds(task, bound, reachable)
+        assert self.n_clusters is None or reachable - bound >= self.covered_weight_ - 1e-8
+
+
 def check_attributes(model, costs, weights, is_nearest=True):
     centers, labels = model.medoid_indices_, model.labels_
     assert len(set(centers)) == len(centers) == model.n_clusters_
@@ -93,7 +103,7 @@ def test_most_weight_and_then_shortest_trips(seed):
     k = int(rng.integers(1, 4))
     left_out, trips = best_service(costs, weights, k, params["fixed_centers"])
     for method in ("auto", "exact"):
-        model = MaximalCovering(k, method=method, **params).fit(X, sample_weight=weights)
+        model = Unclipped(k, method=method, **params).fit(X, sample_weight=weights)
         check_attributes(model, costs, weights)
         assert model.upper_bound_ >= weights.sum() - left_out - 1e-8
         assert_array_equal(model.predict(X), model.labels_)
@@ -156,7 +166,7 @@ def test_capacities(seed):
     sizes, k = [sizes, sizes[0]][rng.integers(2)], [None, 1, 2, 3][rng.integers(4)]
     best = by_solver(costs, weights, k, params["fixed_centers"], demands, sizes)
     for method in ("auto", "exact"):
-        model = MaximalCovering(k, size_max=sizes, method=method, **params)
+        model = Unclipped(k, size_max=sizes, method=method, **params)
         if best is None:
             with pytest.raises(ValueError, match="The size limits cannot be met"):
                 model.fit(X, sample_weight=weights, demand=demands)
@@ -181,6 +191,10 @@ def test_capacities_go_to_the_nearest_rows():
     assert center_report(model, X)["n_rows"].tolist() == [3, 3, 3]
 
 
+def no_search(problem, centers, *_, **__):
+    return Solution(np.sort(centers), problem.cost(centers))
+
+
 def scattered(seed, n=150, m=60, reach=0.2):
     """Pairs that are allowed at random, on which the Lagrangian leaves a wide gap."""
     rng = np.random.default_rng(seed)
@@ -194,7 +208,9 @@ def test_highs_closes_what_the_tree_leaves(seed, monkeypatch):
     calls, solve = [], best_covers.least_unmet
     monkeypatch.setattr(best_covers, "_TREE_NODES", 0)
     monkeypatch.setattr(best_covers, "least_unmet", lambda *a: calls.append(1) or solve(*a))
-    monkeypatch.setattr(best_covers.GuidedSearch, "_search_from_average", lambda *_: None)
+    monkeypatch.setattr(guided_search.GuidedSearch, "_search_from_average", lambda *_: None)
+    for module in (guided_search, covering):  # so that HiGHS must also find the centres
+        monkeypatch.setattr(module, "swap_search", no_search)
     params = {"metric": "cost_matrix", "fixed_centers": [3], "random_state": 0}
     model = MaximalCovering(6, method="exact", **params).fit(costs, sample_weight=weights)
     assert calls and model.is_optimal_
