@@ -21,7 +21,7 @@ _TURNS = (None, 2, 0)
 def bisections(problem: Problem, k: int) -> Iterator[Cells]:
     """Yield ways to cut the clients into k parts, if they suit it."""
     demands = problem.size_limits.demands
-    if problem.source.traits.has_cells and k <= problem.n_clients and demands.any():
+    if problem.source.traits.has_cells and 0 < k <= problem.n_clients and demands.any():
         yield from (equal_cells(problem, demands, k, turns) for turns in _TURNS)
 
 

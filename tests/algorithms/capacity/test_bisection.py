@@ -108,3 +108,8 @@ def test_with_no_time_for_a_flow_the_answer_beats_halving(n, monkeypatch):
     assert model.inertia_ <= plain * (1 + 1e-12)
     centers = model.cluster_centers_[model.labels_]
     assert model.inertia_ == pytest.approx(np.linalg.norm(X - centers, axis=1).sum())
+
+
+def test_fixed_centres_may_leave_nothing_to_bisect():
+    model = CapacitatedKMedian(None, size_max=3, opening_cost=99, fixed_centers=[0, 3])
+    assert model.fit([[0], [1], [2], [3], [9]]).medoid_indices_.tolist() == [0, 3]
