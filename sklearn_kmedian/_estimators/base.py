@@ -75,6 +75,9 @@ class BaseKMedian(
     _item_form: str | None = None
     #: Costs above the first are forbidden. Above the second they are known, but serve nobody.
     _cutoff = _radius = np.inf
+    #: Under size limits, a `fingerprint` of the rows of the fit, and what each of them pays.
+    _nearest_key: NDArray | None = None
+    _paid: NDArray
     #: The fit that is under way, whose source may hold costs that are slow to compute again.
     _task: Task | None = None
 
@@ -280,7 +283,9 @@ class BaseKMedian(
 
     def _placed(self, X: Any) -> tuple[NDArray, NDArray]:
         """Like `_assign`, but if X is the training data, return the fitted assignment."""
-        return self._assign(X)
+        (labels, costs), key = self._assign(X), self._nearest_key
+        is_fitted = key is not None and np.allclose(fingerprint(labels, costs), key, 1e-12, 0)
+        return (self.labels_.copy(), self._paid) if is_fitted else (labels, costs)
 
     def _without_outliers(
         self, labels: NDArray, costs: NDArray, weights: NDArray
@@ -409,3 +414,10 @@ def bound_and_gap(bound: float, cost: float) -> tuple[float, float]:
 def weighted_sum(costs: NDArray, weights: NDArray) -> float:
     """Return the total cost, to which a row of weight zero adds nothing even at cost inf."""
     return float(np.sum(weights * np.where(weights > 0, costs, 0)))
+
+
+def fingerprint(labels: NDArray, costs: NDArray) -> NDArray:
+    """Return a checksum that recognises the training rows, in order, without storing them."""
+    factors = np.linspace(1, 2, len(costs)) ** 0.5
+    paid = np.where(costs < np.inf, costs, 0)
+    return np.array([len(costs), np.sum(factors * labels), np.sum(factors * paid)])

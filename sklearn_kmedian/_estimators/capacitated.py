@@ -12,7 +12,7 @@ from .._inputs.metrics.registry import describe
 from .._inputs.parameters import (
     check_certify,
     check_count,
-    check_number,
+    check_method_and_tol,
     check_option,
     check_weights,
 )
@@ -22,7 +22,7 @@ from .._problem.assignment import Assignment
 from .._problem.problem import Solution, places_in
 from .._solving.limited import solve_request
 from .._solving.limited_problem import Request
-from .base import BaseKMedian, weighted_sum
+from .base import BaseKMedian, fingerprint, weighted_sum
 from .docstrings import shared_entries
 
 
@@ -168,10 +168,7 @@ class CapacitatedKMedian(BaseKMedian):
         return solution
 
     def _read_request(self, task: Task, demands: NDArray) -> Request:
-        is_exact = check_option(self.method, "method", ("auto", "exact")) == "exact"
-        tol = 0.0 if is_exact else 1e-4
-        if self.tol is not None:
-            tol = check_number(self.tol, "tol", high=1)
+        is_exact, tol = check_method_and_tol(self.method, self.tol)
         costs = None
         if self.opening_cost is not None:
             costs = task.check_opening_costs(self.opening_cost)
@@ -223,11 +220,6 @@ class CapacitatedKMedian(BaseKMedian):
 
     def _objective(self) -> float:
         return self.total_cost_
-
-    def _placed(self, X: Any) -> tuple[NDArray, NDArray]:
-        labels, costs = self._assign(X)
-        is_fitted = np.allclose(fingerprint(labels, costs), self._nearest_key, 1e-12, 0)
-        return (self.labels_.copy(), self._paid) if is_fitted else (labels, costs)
 
     def assign(
         self,
@@ -294,10 +286,3 @@ class CapacitatedKMedian(BaseKMedian):
         $score_sections
         """
         return super().score(X, y, sample_weight) - self._opening_total
-
-
-def fingerprint(labels: NDArray, costs: NDArray) -> NDArray:
-    """Return a checksum that recognises the training rows, in order, without storing them."""
-    factors = np.linspace(1, 2, len(costs)) ** 0.5
-    paid = np.where(costs < np.inf, costs, 0)
-    return np.array([len(costs), np.sum(factors * labels), np.sum(factors * paid)])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._inputs.metrics.description import Metric
-from .._inputs.parameters import check_longest_trip, check_number, check_option
+from .._inputs.parameters import check_longest_trip, check_method_and_tol
 from .._inputs.size_limits import check_demand, check_sizes, in_units
 from .._inputs.task import Task
 from .._problem.assignment import Assignment
@@ -16,8 +16,7 @@ from .._problem.problem import Solution, places_in
 from .._solving.covering import cover_all, cover_most, reach_of
 from .._solving.limited import with_tiny_weights
 from .._solving.limited_covering import cover_all_within_limits, cover_most_within_limits
-from .base import BaseKMedian, weighted_sum
-from .capacitated import fingerprint
+from .base import BaseKMedian, fingerprint, weighted_sum
 from .docstrings import shared_entries
 
 
@@ -25,7 +24,7 @@ from .docstrings import shared_entries
 class MaximalCovering(BaseKMedian):
     """Centres that serve the most weight within a radius, or the fewest that serve all.
 
-    These are the maximal covering [1]_ and the set covering [2]_ location problems. Among
+    These are the maximal covering and the set covering location problems. Among
     answers that serve as much, it prefers short trips. Rows that are left out have the
     label -1.
 
@@ -79,13 +78,6 @@ class MaximalCovering(BaseKMedian):
 
     Time and memory follow the pairs within reach; see :doc:`/planning`.
 
-    References
-    ----------
-    .. [1] R. Church and C. ReVelle, "The maximal covering location problem", Papers of the
-       Regional Science Association 32, 1974.
-    .. [2] C. Toregas, R. Swain, C. ReVelle and L. Bergman, "The location of emergency
-       service facilities", Operations Research 19, 1971.
-
     Examples
     --------
     >>> from sklearn_kmedian import MaximalCovering
@@ -96,9 +88,6 @@ class MaximalCovering(BaseKMedian):
     >>> MaximalCovering(None, radius=1).fit(X).n_clusters_
     3
     """
-
-    #: A checksum of the rows of a fit whose capacities moved some from their nearest centre.
-    _nearest_key: NDArray | None = None
 
     def __init__(
         self,
@@ -170,10 +159,7 @@ class MaximalCovering(BaseKMedian):
     def _solve(self, task: Task, demands: NDArray | None = None) -> Solution:
         """Solve, and also set the fitted attributes."""
         demands = task.weights if demands is None else demands
-        is_exact = check_option(self.method, "method", ("auto", "exact")) == "exact"
-        tol = (
-            1e-4 * (not is_exact) if self.tol is None else check_number(self.tol, "tol", high=1)
-        )
+        is_exact, tol = check_method_and_tol(self.method, self.tol)
         self._radius = task.metric.widened(
             check_longest_trip(self.radius, "radius"), task.dtype
         )
@@ -236,12 +222,6 @@ class MaximalCovering(BaseKMedian):
         labels, costs = super()._assign(X)
         labels[costs > self._radius], costs[costs > self._radius] = -1, np.inf
         return labels, costs
-
-    def _placed(self, X: Any) -> tuple[NDArray, NDArray]:
-        labels, costs = self._assign(X)
-        key = self._nearest_key
-        is_fitted = key is not None and np.allclose(fingerprint(labels, costs), key, 1e-12, 0)
-        return (self.labels_.copy(), self._paid) if is_fitted else (labels, costs)
 
     def _without_outliers(
         self, labels: NDArray, costs: NDArray, weights: NDArray

@@ -53,6 +53,14 @@ def check_option(value: Any, name: str, options: Collection) -> Any:
     return value
 
 
+def check_method_and_tol(method: Any, tol: Any) -> tuple[bool, float]:
+    """Return whether the method is "exact" and not "auto", and the gap at which it stops."""
+    is_exact = check_option(method, "method", ("auto", "exact")) == "exact"
+    if tol is None:
+        return is_exact, 0.0 if is_exact else 1e-4
+    return is_exact, check_number(tol, "tol", high=1)
+
+
 def check_certify(value: Any) -> bool | str:
     check_option(value, "certify", ("auto", True, False))
     return value if isinstance(value, str) else bool(value)

@@ -260,7 +260,7 @@ class Task:
             problem = replace(problem, source=reach.penalized(penalties).prepared())
             problem = replace(problem, penalties=penalties)
             self.reduction = replace(self.reduction, problem=problem)
-            if must_reach and len(problem.unreachable()):
+            if must_reach and len(problem.left_out(np.arange(problem.n_candidates))):
                 check_reach(self.costs, self.reduction.candidate_ids)
             return problem
         is_listed = sparse.issparse(self.X) or self.cutoff < np.inf

@@ -96,6 +96,5 @@ def least_unmet(
             lambda weight, low, _: weight < np.inf and unit * low >= enough(unit * weight)
         )
     values = model.values
-    return start if values is None else np.flatnonzero(
-        values[:m] > 0.5
-    ), unit * model.integer_bound
+    centers = start if values is None else np.flatnonzero(values[:m] > 0.5)
+    return centers, unit * model.integer_bound

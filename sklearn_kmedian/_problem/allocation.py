@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from .._kernels.common.labels import by_label
 from .assignment import Assignment
 from .limits import Limits
 from .problem import Problem
@@ -37,6 +38,13 @@ class Allocation:
         potentials = np.zeros(len(centers)) if potentials is None else potentials
         violation = limits.violation(centers, _loads(limits, centers, usage))
         return cls(centers, usage, cost, violation, potentials)
+
+    @classmethod
+    def of_homes(cls, problem: Problem, rule: Rule, centers: NDArray, homes: NDArray) -> Self:
+        """Send each client whole to its entry of `homes`, and look up what it pays."""
+        order, costs = by_label(homes, problem.n_candidates), np.empty(len(homes))
+        costs[order] = problem.source.paired(order, homes[order])
+        return cls.of(problem, rule, np.sort(centers), whole_usage(homes, costs))
 
     def __lt__(self, other: Self) -> bool:
         """The smaller violation is better, and then the lower cost."""

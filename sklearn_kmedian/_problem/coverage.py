@@ -65,7 +65,7 @@ class Reach:
         problem = self.whole if self.radius == np.inf else self.trips()
         source, parts = problem.source, []
         assert problem.penalties is not None
-        if isinstance(source, CoverageSource) and source.n_allowed() > memory.flagged_pairs():
+        if source.traits.fetches_lists and source.n_allowed() > memory.flagged_pairs():
             return None
         for part in source.allowed_rows(problem.penalties, problem.weights, False):
             parts.append(part)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._costs import memory
-from .._costs.acceleration import roughly, squared
+from .._costs.acceleration import accelerated, roughly, squared
 from .._costs.neighbors import Neighbors
 from .._costs.source import Source
 from .control import Control
@@ -109,12 +109,6 @@ class Problem:
         served = served_weights(1.0 * is_cut_off, self.weights, self.outlier_weight)
         return np.flatnonzero(is_cut_off & (served > 0))
 
-    def unreachable(self) -> NDArray:
-        """Return the clients that have only forbidden pairs."""
-        if self.penalties is None:
-            return no_indices()
-        return np.flatnonzero(self.source.nearest(None)[1][:, 0] >= self.penalties)
-
     @cached_property
     def least_costs(self) -> NDArray:
         """For each client, a cost that no candidate undercuts."""
@@ -171,6 +165,10 @@ class Problem:
         """Return the problem on quantised costs, or itself if its source has none."""
         quantized = self.source.quantized(control)
         return self if quantized is self.source else replace(self, source=quantized)
+
+    def accelerated(self) -> "Problem":
+        """Return the problem on a source that is ready for many passes."""
+        return replace(self, source=accelerated(self.source))
 
     def roughly(self) -> "Problem":
         """Return the problem on costs that suit a search, but not a bound."""

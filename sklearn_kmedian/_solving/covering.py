@@ -13,7 +13,6 @@ from .._algorithms.search.nearest_centers import NearestCenters
 from .._algorithms.search.seeding import fill_at_random, kmedoids_plusplus
 from .._algorithms.search.swap_search import swap_search
 from .._costs import memory
-from .._costs.acceleration import accelerated
 from .._inputs.task import Task
 from .._problem.coverage import Reach
 from .._problem.duals import Goal
@@ -61,14 +60,13 @@ def cover_most(task: Task, reach: Reach, k: int, is_exact: bool, tol: float) -> 
     if reach.has_all_pairs:
         start = kmedoids_plusplus(reach.whole, k, task.rng, task.control)
         return Solution(_shorten_for_all(task, reach.whole, start), lower_bound=0.0)
-    stored = reach.stored_flat()
-    flat = stored or reach.flat()
+    flat = reach.stored_flat() or reach.flat()
     best = _search(task, flat, k, is_exact, tol)
     centers = fill_at_random(flat, best.centers, k, task.rng)
     if best.cost:
         centers = _shorten(task, reach, flat, centers)
     else:
-        del stored, flat  # the trips need their memory
+        del flat  # the trips need its memory
         centers = _shorten(task, reach, None, centers)
     return Solution(centers, lower_bound=float(np.fmax(best.lower_bound, 0)))
 
@@ -109,20 +107,16 @@ def _shorten(task: Task, reach: Reach, flat: Problem | None, centers: NDArray) -
     if control.expired():
         return centers
     if trips.n_clients * trips.n_candidates <= _TREE_PAIRS:
-        trips, rule = _prepared(trips), Cardinality(len(centers))
+        trips, rule = trips.accelerated(), Cardinality(len(centers))
         search = GuidedSearch(trips, rule, centers, goal := Goal(trips, rule, 0), rng, control)
         best = solve_exactly(trips, rule, search.run(None), search, goal, control, _TREE_NODES)
         found = fill_at_random(trips, best.centers, len(centers), rng)
     elif flat is None:
-        found = _shorten_for_all(task, _prepared(trips), centers)
+        found = _shorten_for_all(task, trips.accelerated(), centers)
     else:
         found = _swap_without_loss(task, trips, flat, centers)
     # The penalty is finite, so short trips could make up for a tiny loss of weight.
     return found if reach.weight_left_out(found) <= reach.weight_left_out(centers) else centers
-
-
-def _prepared(problem: Problem) -> Problem:
-    return replace(problem, source=accelerated(problem.source))
 
 
 def _shorten_for_all(task: Task, problem: Problem, start: NDArray) -> NDArray:
@@ -138,7 +132,7 @@ def _swap_without_loss(task: Task, trips: Problem, flat: Problem, centers: NDArr
         nearest = NearestCenters.among(flat, centers, *flat.source.nearest(centers, 2))
         losses = nearest.best_changes(flat.source, flat.weights, task.untimed)
         pool = np.union1d(centers, np.flatnonzero(losses <= 1e-13 * flat.weights.sum()))
-        among = _prepared(trips.with_candidates(pool))
+        among = trips.with_candidates(pool).accelerated()
         found = swap_search(among, np.searchsorted(pool, centers), task.rng, control)
         centers = pool[found.centers]
         if not found.n_swaps or control.expired():

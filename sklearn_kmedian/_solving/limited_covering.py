@@ -1,17 +1,15 @@
 """Covering under capacities: size limits, with one more centre for those who go unserved."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._algorithms.capacity.flow import allocate
 from .._algorithms.search.seeding import kmedoids_plusplus
-from .._costs.acceleration import accelerated
 from .._inputs.size_limits import IMPOSSIBLE, require_capacity
 from .._inputs.task import Task
-from .._problem.allocation import Allocation, whole_usage
+from .._problem.allocation import Allocation
 from .._problem.assignment import Assignment
 from .._problem.coverage import Reach
 from .._problem.granularity import power_of_two_below
@@ -74,8 +72,7 @@ def cover_all_within_limits(
     """Return what `cover_all` does, and the pairs in use."""
     whole, m = reach.whole, reach.whole.n_candidates
     limits = whole.size_limits
-    flat = reach.flat(power_of_two_below(4 * m / whole.weights.min()))
-    flat = replace(flat, source=accelerated(flat.source))
+    flat = reach.flat(power_of_two_below(4 * m / whole.weights.min())).accelerated()
     effort = Effort(tol, is_exact, certify=not flat.source.traits.fetches_lists)
     try:
         require_capacity(limits, unit, None, whole.fixed, task.reduction.client_ids)
@@ -89,8 +86,7 @@ def cover_all_within_limits(
             f"{cause} Raise size_max, or give n_clusters a number to serve as much as fits."
         ) from None
     del flat
-    trips, rule = reach.trips(), Cardinality(len(fewest.centers))
-    trips = replace(trips, source=accelerated(trips.source))
+    trips, rule = reach.trips().accelerated(), Cardinality(len(fewest.centers))
     best = search_within_limits(task, trips, rule, unit, _in(trips, fewest), Effort(1e-4))[0]
     held = np.cumsum(_capacities(whole)) + limits.slack * m
     by_counting = max(1 + np.searchsorted(held, limits.demands.sum()), len(whole.fixed))
@@ -102,10 +98,7 @@ def _in(problem: Problem, found: Allocation, reallocates: bool = True) -> Alloca
     rule = Cardinality(len(found.centers))
     if problem.size_limits.is_flow and reallocates:
         return allocate(problem, rule, found.centers)
-    homes, costs = found.assigned_centers(), np.empty(problem.n_clients)
-    order = np.argsort(homes, kind="stable")
-    costs[order] = problem.source.paired(order, homes[order])
-    return Allocation.of(problem, rule, found.centers, whole_usage(homes, costs))
+    return Allocation.of_homes(problem, rule, found.centers, found.assigned_centers())
 
 
 def _capacities(problem: Problem) -> NDArray:

@@ -29,7 +29,9 @@ _NOISES = (0, 0.3, 0.5, 0.7)
 # A longer `Limits.reach` tightens the bound under minimum sizes but lengthens the lists. It is
 # tried periodically, and kept if it closes this share of the gap.
 _REACH_PERIOD, _REACH_FACTOR, _REACH_GAIN = 4, 3, 0.1
-_FEW_CLIENTS = 100  # whose lists are short anyway, and whose flow is often optimal at once
+#: Up to so many clients, the ascent starts from the flow's potentials even under tight limits.
+#: They prove tiny problems at once, but on larger ones make the lists long.
+_FEW_CLIENTS = 100
 _FIRST_RISE = 0.3  # multipliers start this many times `scale` above the flow's duals
 _LEAST_CHANCE = 0.1  # added to the chances, fading with rank, so that any candidate may open
 

@@ -108,10 +108,8 @@ class LimitedSearch:
         return is_suited and problem.size_limits.are_tight(k) and problem.n_clients > 2 * size
 
     def resume(self, found: Allocation, is_large: bool) -> None:
-        """Start from a feasible allocation."""
-        self.best = Allocation.of(
-            self._problem, self._rule, found.centers, found.usage, found.potentials
-        )
+        """Start from a feasible allocation, whose cost is this problem's and rule's."""
+        self.best = found
         if is_large:
             self._anneal_among_random_pools()
 

@@ -34,8 +34,8 @@ def sample_problem(
     mass = weights / weights.sum() + limits.demands / (limits.demands.sum() or 1)
     if problem.source.traits.has_cells:
         cells = equal_cells(problem, mass, min(size, problem.n_clients))
-        order = np.argsort(cells.middles())
-        clients, demands = cells.middles()[order], np.bincount(cells.labels, limits.demands)
+        order = np.argsort(middles := cells.middles())
+        clients, demands = middles[order], np.bincount(cells.labels, limits.demands)
         small = problem.with_clients(clients)
         limits = replace(small.size_limits, demands=demands[order])
         small = replace(small, weights=cells.weights[order], limits=limits)

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._kernels.common.labels import by_label
-from ..._problem.allocation import Allocation, whole_usage
+from ..._problem.allocation import Allocation
 from ..._problem.control import Control
 from ..._problem.problem import Problem
 from ..._problem.rules import Rule
@@ -73,11 +72,7 @@ def bisected(problem: Problem, rule: Rule, k: int, control: Control) -> Allocati
         return None
 
     def around(centers: NDArray, labels: NDArray) -> Allocation:
-        order, costs = by_label(labels, k), np.empty(len(labels))
-        costs[order] = problem.source.paired(order, centers[labels[order]])
-        return Allocation.of(
-            problem, rule, np.sort(centers), whole_usage(centers[labels], costs)
-        )
+        return Allocation.of_homes(problem, rule, centers, centers[labels])
 
     tried = []
     for cells in bisections(problem, k):

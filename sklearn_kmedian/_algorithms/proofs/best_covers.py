@@ -25,12 +25,13 @@ from .ascent import Ascent
 from .covers import SOLVER_TOLERANCE, with_fewer_candidates
 from .exact_search import solve_exactly
 from .guided_search import GuidedSearch
+from .search_then_branch import AUTO_TREE_PAIRS
 
 #: "auto" asks HiGHS on so few entries, for so many nodes. More would prove more, but its first
 #: LP alone then takes many times as long as the walks.
 _AUTO_ENTRIES, _AUTO_NODES = 20_000, 20
-#: Maximal covering branches on so few pairs, for so many nodes, which often spare it HiGHS.
-_TREE_PAIRS, _TREE_NODES = 10**6, 10
+#: Maximal covering branches for so many nodes. More spare it HiGHS more often, but take time.
+_TREE_NODES = 10
 
 
 def most_cover(
@@ -46,15 +47,13 @@ def most_cover(
     goal = Goal(flat, rule, tol)
     search = GuidedSearch(flat, rule, start, goal, rng, control)
     best = search.run(None)
-    if flat.n_clients * flat.n_candidates <= _TREE_PAIRS:
+    if flat.n_clients * flat.n_candidates <= AUTO_TREE_PAIRS:
         best = solve_exactly(flat, rule, best, search, goal, control, _TREE_NODES)
     with suppress(OutOfTime, SolverError):
         while is_exact and search.ascent and best.lower_bound < goal.enough(best.cost):
             control.check()
-            before, (best, bound) = (
-                best.cost,
-                _ask_highs(flat, k, best, search.ascent, goal, control),
-            )
+            before = best.cost
+            best, bound = _ask_highs(flat, k, best, search.ascent, goal, control)
             if 2 * best.cost > before:  # or its tolerances were too wide for the new cost
                 bound = goal.tightened(min(bound, goal.enough(best.cost)))
                 return replace(best, lower_bound=max(best.lower_bound, bound))

@@ -15,7 +15,7 @@ MAX_EXACT_PAIRS = 10**9
 #: "auto" stops at this relative gap, and branches only on so few pairs, for so many nodes.
 #: A smaller gap and larger limits prove more, but take longer.
 AUTO_TOLERANCE = 1e-4
-_AUTO_TREE_PAIRS, _AUTO_TREE_NODES = 10**6, 60
+AUTO_TREE_PAIRS, _AUTO_TREE_NODES = 10**6, 60
 
 
 def search_then_branch(
@@ -32,7 +32,7 @@ def search_then_branch(
     goal = Goal(problem, rule, tol if exact else AUTO_TOLERANCE)
     search = GuidedSearch(problem, rule, start, goal, rng, control)
     best = search.run(None)
-    if exact or problem.n_clients * problem.n_candidates <= _AUTO_TREE_PAIRS:
+    if exact or problem.n_clients * problem.n_candidates <= AUTO_TREE_PAIRS:
         max_nodes = np.inf if exact else _AUTO_TREE_NODES
         best = solve_exactly(problem, rule, best, search, goal, control, max_nodes)
     return best
