@@ -62,6 +62,6 @@ def test_the_probe_for_openmp_heeds_ldflags(tmp_path, monkeypatch, has_flags):
     command = build(setuptools.Distribution({"ext_modules": [setuptools.Extension("a", [])]}))
     command.ensure_finalized()
     chosen = []
-    command.build_extensions = lambda: chosen.extend(command._choose_flags())
+    command.build_extensions = lambda: chosen.extend(command._find_openmp())
     command.run()
     assert chosen[1] == ["-fopenmp"] * has_flags

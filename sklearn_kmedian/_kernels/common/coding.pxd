@@ -1,7 +1,7 @@
 from libc.stdint cimport int16_t, int32_t, uint32_t
 
 
-cdef extern from "common/codes.h" nogil:
+cdef extern from "common/code_loops.h" nogil:
     enum:
         TOP_CODE "KM_TOP_CODE"
         BITS_OF_INFINITY "KM_BITS_OF_INFINITY"

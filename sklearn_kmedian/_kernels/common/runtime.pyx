@@ -6,8 +6,9 @@ from joblib import cpu_count
 
 from .contention import is_contended
 
-from .simd cimport km_has_avx2
 
+cdef extern from "common/processor.h":
+    bint km_has_avx2()
 
 cdef extern from *:
     """

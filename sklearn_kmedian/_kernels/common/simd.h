@@ -1,5 +1,9 @@
-/* Loops over one block of KM_BLOCK candidates, each compiled twice: for AVX2 and
- * for any processor. The first argument of every km_ function picks the version. */
+/* How a loop is compiled twice, for AVX2 and for any processor.
+ *
+ * MSVC cannot choose an instruction set for a single function. So setup.py compiles each
+ * header of loops by itself, with KM_VERSION_AVX2 as 0 and again as 1, into a library. A kernel
+ * that includes the header sees only a km_ function, whose first argument picks the version.
+ * No header of loops may include another. */
 #ifndef KM_SIMD_H
 #define KM_SIMD_H
 
@@ -7,7 +11,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define KM_BLOCK 32
+#define KM_BLOCK 32 /* candidates that a loop handles at once */
 #ifdef __clang__ /* left alone, it unrolls these loops and then vectorises only a part */
 #define KM_PRAGMA(text) _Pragma(#text)
 #define KM_VECTOR_OF(size) KM_PRAGMA(clang loop unroll(disable) vectorize_width(size))
@@ -16,147 +20,58 @@
 #endif
 #define KM_LANES KM_VECTOR_OF(KM_BLOCK) for (int lane = 0; lane < KM_BLOCK; lane++)
 #define KM_MAX(a, b) ((a) > (b) ? (a) : (b))
+#define KM_MIN(a, b) ((a) < (b) ? (a) : (b))
 
-#if defined(__GNUC__) && defined(__x86_64__)
-#include <immintrin.h>
-#define KM_X86 1
-#define KM_AVX2 __attribute__((target("avx2,fma,bmi,popcnt")))
-#define km_has_avx2()                                                                  \
-    (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")                   \
-     && __builtin_cpu_supports("bmi"))
-#else
-#define KM_AVX2
-#define km_has_avx2() 0
-#endif
-
-#ifdef __GNUC__
-#define km_prefetch(address) __builtin_prefetch(address)
-#define km_lowest_bit(mask) __builtin_ctz(mask)
+#ifdef _MSC_VER
+#include <intrin.h>
+#define KM_INLINE static __forceinline
+#ifdef _M_X64
+#define km_prefetch(address) _mm_prefetch((const char *)(address), _MM_HINT_T0)
 #else
 #define km_prefetch(address) ((void)0)
+#endif
 static inline int km_lowest_bit(uint32_t mask) {
-    int bit = 0;
-    while (!(mask >> bit & 1)) bit++;
-    return bit;
+    unsigned long bit;
+    _BitScanForward(&bit, mask);
+    return (int)bit;
 }
+#else
+#define KM_INLINE static inline __attribute__((always_inline))
+#define km_prefetch(address) __builtin_prefetch(address)
+#define km_lowest_bit(mask) __builtin_ctz(mask)
 #endif
 
+/* Declare both versions, and km_<name>, which calls one. `result` is `return`, or nothing. */
 #define KM_UNWRAP(...) __VA_ARGS__
+#ifdef KM_WITH_AVX2
+#define KM_EITHER(type, result, name, parameters, arguments)                           \
+    type km_##name##_portable parameters;                                              \
+    type km_##name##_avx2 parameters;                                                  \
+    static inline type km_##name(int avx2, KM_UNWRAP parameters) {                     \
+        if (avx2) result km_##name##_avx2 arguments;                                   \
+        else result km_##name##_portable arguments;                                    \
+    }
+#else
+#define KM_EITHER(type, result, name, parameters, arguments)                           \
+    type km_##name##_portable parameters;                                              \
+    static inline type km_##name(int avx2, KM_UNWRAP parameters) {                     \
+        result km_##name##_portable arguments;                                         \
+    }
+#endif
+#define KM_NOTHING
+
+/* KM_OWN names the version that is being compiled. KM_TWICE gives both the same statements. */
+#ifdef KM_VERSION_AVX2
+#if KM_VERSION_AVX2
+#define KM_OWN(name) km_##name##_avx2
+#else
+#define KM_OWN(name) km_##name##_portable
+#endif
 #define KM_TWICE(name, parameters, arguments, ...)                                     \
-    KM_AVX2 static inline void name##_avx2 parameters { __VA_ARGS__ }                  \
-    static inline void name##_portable parameters { __VA_ARGS__ }                      \
-    static inline void km_##name(int avx2, KM_UNWRAP parameters) {                     \
-        if (avx2) name##_avx2 arguments; else name##_portable arguments;               \
-    }
-
-/* A packed block holds feature 0 of all its candidates, then feature 1, and so on.
- * Starting from the first feature, not from zeros, keeps the sums in registers. */
-#define KM_NORM(name, first, update)                                                   \
-    KM_TWICE(name,                                                                     \
-        (const double *__restrict x, const double *__restrict block,                   \
-         ptrdiff_t n_features, double *__restrict out),                                \
-        (x, block, n_features, out),                                                   \
-        KM_LANES { double gap = block[lane] - *x; out[lane] = first; }                 \
-        while (--n_features > 0) {                                                     \
-            x++, block += KM_BLOCK;                                                    \
-            KM_LANES { double gap = block[lane] - *x; out[lane] = update; }            \
-        })
-
-KM_NORM(sum_squares, gap * gap, out[lane] + gap * gap)
-KM_NORM(sum_gaps, fabs(gap), out[lane] + fabs(gap))
-KM_NORM(largest_gap, fabs(gap), KM_MAX(out[lane], fabs(gap)))
-
-/* Gower's mean over the features that are NaN on neither side. `terms` holds each one's
- * weight, and its weight over its range, or 0 where only inequality counts, or -1 for a flag
- * whose shared absence does not count. That still adds a trace of weight, so that two rows
- * with nothing else in common are at distance 0. */
-KM_TWICE(mean_gaps,
-    (const double *__restrict x, const double *__restrict block, ptrdiff_t n_features,
-     const double *__restrict terms, double *__restrict out),
-    (x, block, n_features, terms, out),
-    double shared[KM_BLOCK];
-    KM_LANES out[lane] = shared[lane] = 0;
-    for (; n_features--; x++, block += KM_BLOCK, terms += 2) {
-        double weight = terms[0], slope = terms[1];
-        if (slope > 0) KM_LANES {
-            double term = slope * fabs(block[lane] - *x);
-            out[lane] += term > 0 ? term : 0;
-            shared[lane] += term >= 0 ? weight : 0;
-        }
-        else {
-            double if_equal = slope < 0 && *x == 0 ? 1e-150 * weight : weight;
-            KM_LANES {
-                double gap = fabs(block[lane] - *x);
-                out[lane] += gap > 0 ? weight : 0;
-                shared[lane] += gap > 0 ? weight : gap == 0 ? if_equal : 0;
-            }
-        }
-    }
-    KM_LANES {
-        double none = shared[lane] > 0 ? 0 : 1;
-        out[lane] = (out[lane] + none) / (shared[lane] + none);
-    })
-
-KM_TWICE(square_roots, (double *values), (values),
-    KM_LANES values[lane] = sqrt(values[lane]);)
-
-KM_TWICE(widen, (const float *__restrict values, double *__restrict out), (values, out),
-    KM_LANES out[lane] = values[lane];)
-
-KM_TWICE(add_costs,
-    (const double *__restrict costs, double weight, double *__restrict total),
-    (costs, weight, total),
-    KM_LANES total[lane] += weight * costs[lane];)
-
-/* Add what a client saves at each candidate, if it pays `high` now and cannot pay less
- * than `low`. The cost is clamped, so that infinite padding adds exactly zero. */
-KM_TWICE(add_savings,
-    (const double *__restrict costs, double low, double high, double weight,
-     double *__restrict total),
-    (costs, low, high, weight, total),
-    KM_LANES {
-        double paid = costs[lane] > low ? costs[lane] : low;
-        paid = paid < high ? paid : high;
-        total[lane] += weight * (high - paid);
-    })
-
-/* Count the values outside [0, limit]. NaN is outside. */
-#define KM_COUNT_OUTSIDE(name, type, counter)                                          \
-    KM_TWICE(name, (const type *values, ptrdiff_t size, type limit, ptrdiff_t *out),   \
-        (values, size, limit, out),                                                    \
-        counter inside = 0;                                                            \
-        for (ptrdiff_t start = 0; start < size; start += 64) {                         \
-            ptrdiff_t stop = start + 64 < size ? start + 64 : size;                    \
-            for (int lane = 0; lane < 64; lane += 64 / sizeof(type))                   \
-                km_prefetch(values + start + 512 + lane);                              \
-            for (ptrdiff_t at = start; at < stop; at++)                                \
-                inside += (values[at] >= 0) & (values[at] <= limit);                   \
-        }                                                                              \
-        *out = size - (ptrdiff_t)inside;)
-
-KM_COUNT_OUTSIDE(count_outside_float, float, uint32_t)
-KM_COUNT_OUTSIDE(count_outside_double, double, uint64_t)
-
-#ifdef KM_X86
-KM_AVX2 static inline uint32_t below_avx2(const double *values, double limit) {
-    __m256d limits = _mm256_set1_pd(limit);
-    uint32_t mask = 0;
-    for (int lane = 0; lane < KM_BLOCK; lane += 4) {
-        __m256d hits = _mm256_cmp_pd(_mm256_loadu_pd(values + lane), limits, _CMP_LT_OQ);
-        mask |= (uint32_t)_mm256_movemask_pd(hits) << lane;
-    }
-    return mask;
-}
+    void KM_OWN(name) parameters { __VA_ARGS__ }
+#else
+#define KM_TWICE(name, parameters, arguments, ...)                                     \
+    KM_EITHER(void, KM_NOTHING, name, parameters, arguments)
 #endif
-
-/* One bit for each value that is below the limit. */
-static inline uint32_t km_below(int avx2, const double *values, double limit) {
-    uint32_t mask = 0;
-#ifdef KM_X86
-    if (avx2) return below_avx2(values, limit);
-#endif
-    KM_LANES mask |= (uint32_t)(values[lane] < limit) << lane;
-    return mask;
-}
 
 #endif

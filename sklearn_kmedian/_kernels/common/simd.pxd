@@ -1,11 +1,10 @@
 from libc.stdint cimport uint32_t
 
 
-cdef extern from "common/simd.h" nogil:
+cdef extern from "common/blocks.h" nogil:
     enum:
         BLOCK "KM_BLOCK"
 
-    bint km_has_avx2()
     void km_prefetch(const void* address)
     int km_lowest_bit(uint32_t mask)
     uint32_t km_below(bint avx2, const double* values, double limit)

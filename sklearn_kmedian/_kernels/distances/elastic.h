@@ -5,8 +5,7 @@
  * above and from the left. Each cell waits for its left neighbour, so one table cannot use
  * vectors well, but the tables of different pairs are independent.
  *
- * `recurrence.h` holds the driver, which is compiled here in both precisions, for AVX2 and
- * for any processor. */
+ * `recurrence.h` holds the driver, which is compiled here in both precisions. */
 #ifndef KM_ELASTIC_H
 #define KM_ELASTIC_H
 
@@ -50,16 +49,16 @@ typedef struct {
     void *context;
 } KmTables;
 
-#define KM_LONG_TABLE 1e6 /* cells, which take a few milliseconds */
-#define KM_LESSER(a, b) ((a) < (b) ? (a) : (b))
-#ifdef __GNUC__
-#define KM_INLINE static inline __attribute__((always_inline))
-#else
-#define KM_INLINE static __forceinline
-#endif
+/* Write each lane's distance to `out`; for DTW, its square. */
+KM_EITHER(void, KM_NOTHING, align,
+    (int in_floats, const KmMeasure *costs, const KmTables *tables, double *out),
+    (in_floats, costs, tables, out))
 
+#ifdef KM_VERSION_AVX2
+#define KM_LONG_TABLE 1e6 /* cells, which take a few milliseconds */
+
+#if !KM_VERSION_AVX2
 /* In the portable form a vector is one number, and the compiler may vectorise the lanes. */
-#define TARGET
 #define LOOP_HINT KM_VECTOR_OF(8)
 #define VECTOR REAL
 #define SPLAT(a) (a)
@@ -67,7 +66,7 @@ typedef struct {
 #define SUB(a, b) ((a) - (b))
 #define MUL(a, b) ((a) * (b))
 #define ADD_SQUARE(sum, a) ((sum) + (a) * (a))
-#define LESSER KM_LESSER
+#define LESSER KM_MIN
 #define GREATER KM_MAX
 #define ABS(a) SCALAR(fabs)(a)
 #define ROOT(a) SCALAR(sqrt)(a)
@@ -75,31 +74,23 @@ typedef struct {
 #define REAL float
 #define SCALAR(name) name##f
 #define CHEAPER LESSER
-#define NAMED(name) name##_floats_portable
+#define NAMED(name) name##_floats
 #include "distances/recurrence.h"
 
 #define REAL double
 #define SCALAR(name) name
 #define CHEAPER LESSER
-#define NAMED(name) name##_doubles_portable
+#define NAMED(name) name##_doubles
 #include "distances/recurrence.h"
+#else
+/* Only explicit vectors stay in registers from one cell to the next. */
+#include <immintrin.h>
 
-#undef TARGET
-#undef LOOP_HINT
-#undef VECTOR
-#undef SPLAT
-#undef ADD
-#undef SUB
-#undef MUL
-#undef ADD_SQUARE
-#undef LESSER
-#undef GREATER
-#undef ABS
-#undef ROOT
-
-#ifdef KM_X86 /* Only explicit vectors stay in registers from one cell to the next. */
-#define TARGET KM_AVX2
+#if defined(__GNUC__) || defined(__clang__)
 #define LOOP_HINT _Pragma("GCC unroll 4")
+#else
+#define LOOP_HINT
+#endif
 #define SPLAT(a) INTRINSIC(set1)(a)
 #define ADD INTRINSIC(add)
 #define SUB INTRINSIC(sub)
@@ -117,7 +108,7 @@ typedef struct {
 /* Costs are never negative, so they sort as their bits do, and integers compare faster. */
 #define CHEAPER(a, b)                                                                  \
     _mm256_castsi256_ps(_mm256_min_epi32(_mm256_castps_si256(a), _mm256_castps_si256(b)))
-#define NAMED(name) name##_floats_avx2
+#define NAMED(name) name##_floats
 #include "distances/recurrence.h"
 #undef VECTOR
 #undef INTRINSIC
@@ -127,21 +118,13 @@ typedef struct {
 #define INTRINSIC(name) _mm256_##name##_pd
 #define SCALAR(name) name
 #define CHEAPER LESSER
-#define NAMED(name) name##_doubles_avx2
+#define NAMED(name) name##_doubles
 #include "distances/recurrence.h"
 #endif
 
-/* Write each lane's distance to `out`; for DTW, its square. */
-static void km_align(
-    int avx2, int in_floats, const KmMeasure *costs, const KmTables *tables, double *out
-) {
-#ifdef KM_X86
-    if (avx2) {
-        (in_floats ? align_floats_avx2 : align_doubles_avx2)(costs, tables, out);
-        return;
-    }
-#endif
-    (in_floats ? align_floats_portable : align_doubles_portable)(costs, tables, out);
+void KM_OWN(align)(int in_floats, const KmMeasure *costs, const KmTables *tables, double *out) {
+    (in_floats ? align_floats : align_doubles)(costs, tables, out);
 }
+#endif
 
 #endif

@@ -4,8 +4,10 @@
 
 #include "common/simd.h"
 
-#ifdef __GNUC__
+#ifndef _MSC_VER
 #define km_count_bits(word) __builtin_popcountll(word)
+#elif KM_VERSION_AVX2
+#define km_count_bits(word) __popcnt64(word)
 #else
 static inline int km_count_bits(uint64_t word) {
     word -= word >> 1 & 0x5555555555555555;

@@ -14,7 +14,7 @@
 #define PARTS LOOP_HINT for (int part = 0; part < N_PARTS; part++)
 
 /* Find what each step of y contributes to every row. Return the number of its states. */
-TARGET KM_INLINE int32_t NAMED(prepare_columns)(
+KM_INLINE int32_t NAMED(prepare_columns)(
     int measure, ptrdiff_t n_channels, const KmMeasure *costs, const KmTables *tables,
     const REAL *y
 ) {
@@ -24,7 +24,7 @@ TARGET KM_INLINE int32_t NAMED(prepare_columns)(
         const REAL *now = y + j * costs->n_channels, *before = now - costs->n_channels;
         REAL fall = *before - *now, squares = fall * fall;
         if (measure == KM_MSM) {
-            terms[2 * j] = KM_LESSER(fall, 0), terms[2 * j + 1] = KM_MAX(fall, 0);
+            terms[2 * j] = KM_MIN(fall, 0), terms[2 * j + 1] = KM_MAX(fall, 0);
         } else if (measure == KM_TWE) {
             /* This takes the steps that a row takes for x, so that it rounds alike. */
             VECTOR sum = SPLAT(squares);
@@ -45,7 +45,7 @@ TARGET KM_INLINE int32_t NAMED(prepare_columns)(
 }
 
 /* Write for each of y's states what it costs to put it in the place of each lane's. */
-TARGET KM_INLINE void NAMED(look_up_substitutions)(
+KM_INLINE void NAMED(look_up_substitutions)(
     const KmMeasure *costs, const KmTables *tables, int32_t n_states,
     const REAL *__restrict x, REAL *__restrict out
 ) {
@@ -63,7 +63,7 @@ TARGET KM_INLINE void NAMED(look_up_substitutions)(
 
 /* Fill the tables a row at a time, and add each lane's last cell to `out`. `measure` and
  * `n_channels` are constants where this is inlined, so the other cases drop out. */
-TARGET KM_INLINE void NAMED(fill_tables)(
+KM_INLINE void NAMED(fill_tables)(
     int measure, ptrdiff_t n_channels, const KmMeasure *costs, const KmTables *tables,
     const VECTOR *__restrict x, const REAL *__restrict y, VECTOR *__restrict row,
     VECTOR *__restrict spare_row, double *__restrict out
@@ -83,8 +83,8 @@ TARGET KM_INLINE void NAMED(fill_tables)(
     LANES {
         int32_t own_low = tables->lows[lane], own_high = tables->highs[lane];
         below.lanes[lane] = own_low - (REAL)0.5, beyond.lanes[lane] = own_high + (REAL)0.5;
-        low = KM_LESSER(low, own_low), shared_low = KM_MAX(shared_low, own_low);
-        high = KM_MAX(high, own_high), shared_high = KM_LESSER(shared_high, own_high);
+        low = KM_MIN(low, own_low), shared_low = KM_MAX(shared_low, own_low);
+        high = KM_MAX(high, own_high), shared_high = KM_MIN(shared_high, own_high);
     }
 
     /* Under TWE a match also pays the gap of the cell that it leaves, so the spare row keeps
@@ -100,7 +100,7 @@ TARGET KM_INLINE void NAMED(fill_tables)(
     for (ptrdiff_t i = 1;; i++) {
         for (; n_done < N_LANES && tables->lengths[n_done] < i; n_done++)
             out[n_done] += ((const REAL *)row)[m * N_LANES + n_done];
-        const ptrdiff_t first = KM_MAX(1, i + low), last = KM_LESSER(m, i + high);
+        const ptrdiff_t first = KM_MAX(1, i + low), last = KM_MIN(m, i + high);
         if (i > n || (is_long && tables->should_stop(tables->context, last - first + 1)))
             return;
 
@@ -171,7 +171,7 @@ TARGET KM_INLINE void NAMED(fill_tables)(
     }
 }
 
-TARGET static void NAMED(align)(const KmMeasure *costs, const KmTables *tables, double *out) {
+static void NAMED(align)(const KmMeasure *costs, const KmTables *tables, double *out) {
     const ptrdiff_t n_channels = costs->n_channels;
 #define FILL(measure, width, channel)                                                  \
     NAMED(fill_tables)(                                                                \
