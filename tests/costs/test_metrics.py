@@ -32,6 +32,7 @@ def assert_describes(model, X, costs):
     assert model.score(X) == -model.inertia_
 
 
+@pytest.mark.sweep(11)
 @pytest.mark.parametrize(
     ("metric", "params"),
     [
@@ -111,6 +112,7 @@ def test_separate_candidates(make):
         make(candidates=sites, metric="cost_matrix").fit(X)
 
 
+@pytest.mark.sweep(5)
 @n_examples(10)
 @given(seed=seeds)
 def test_scaling_shifting_permuting_and_weighting(make, seed):
@@ -157,3 +159,13 @@ def test_a_new_metric_takes_only_its_description(monkeypatch):
     assert_describes(model, X, cdist(X, X, "cityblock", w=1 / np.ptp(X, axis=0)))
     assert_array_equal(model.cluster_centers_, X[model.medoid_indices_])
     assert not get_tags(model).input_tags.sparse
+
+
+@pytest.mark.parametrize("params", [None, {"w": [1, 2, 3, 4]}])
+@pytest.mark.parametrize(
+    ("name", "kept"), [("matching", "hamming"), ("sokalmichener", "rogerstanimoto")]
+)
+def test_names_that_scikit_learn_dropped(name, kept, params):
+    X = np.random.default_rng(0).random((20, 4)) < 0.5
+    costs = cdist(X, X, kept, **params or {})
+    assert_describes(fit(X, metric=name, metric_params=params), X, costs)

@@ -29,7 +29,6 @@ _DESCRIPTIONS = [
     Coordinates("canberra", formula=Formula.CANBERRA),
     Coordinates("braycurtis", formula=Formula.BRAYCURTIS),
     Coordinates("nan_euclidean", takes_nan=True),
-    Coordinates("matching"),
     Minkowski("minkowski"),
     Standardized("seuclidean"),
     Mahalanobis("mahalanobis"),
@@ -39,7 +38,7 @@ _DESCRIPTIONS = [
     Hamming("hamming", Formula.HAMMING),
     Flags("jaccard", Formula.JACCARD),
     Flags("dice", Formula.DICE),
-    *(Flags(name, Formula.ROGERSTANIMOTO) for name in ("rogerstanimoto", "sokalmichener")),
+    Flags("rogerstanimoto", Formula.ROGERSTANIMOTO),
     Flags("russellrao", Formula.RUSSELLRAO),
     Flags("sokalsneath", Formula.SOKALSNEATH),
     Flags("yule", Formula.YULE),
@@ -52,6 +51,8 @@ _DESCRIPTIONS = [
     OptimalMatching("optimal_matching", indel=1.0, substitution=2, normalize=False),
 ]
 _BY_NAME = {each.metric: each for each in _DESCRIPTIONS}
+# Newer releases of SciPy and scikit-learn know these two only by their other names.
+_BY_NAME |= {"matching": _BY_NAME["hamming"], "sokalmichener": _BY_NAME["rogerstanimoto"]}
 
 
 def describe(metric: Any) -> Description:
