@@ -19,6 +19,7 @@ from ._estimators.primal_dual import PrimalDualKMedian
 from ._estimators.robust import RobustKMedian
 from ._estimators.sampled_greedy import SampledGreedyKMedian
 from ._estimators.silhouette import SilhouetteKMedian
+from ._versions import show_versions
 
 __version__ = "0.1.0"
 
@@ -46,5 +47,6 @@ __all__ = [
     "lower_bound",
     "metrics",
     "plotting",
+    "show_versions",
     "tables",
 ]

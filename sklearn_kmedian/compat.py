@@ -170,6 +170,11 @@ class KMedoids(_BaseCompat):
     n_iter_ : int
         The rounds that ran.
 
+    See Also
+    --------
+    sklearn_kmedian.KMedian : The same search, with weights and a proven gap.
+    CLARA : The replacement for scikit-learn-extra's class of that name.
+
     Examples
     --------
     >>> from sklearn_kmedian.compat import KMedoids
@@ -222,6 +227,11 @@ class CLARA(_BaseCompat):
     $attributes
     n_iter_ : int
         The rounds that ran.
+
+    See Also
+    --------
+    sklearn_kmedian.KMedian : Samples large inputs by itself, and takes weights.
+    KMedoids : The replacement for scikit-learn-extra's class of that name.
 
     Examples
     --------

@@ -59,6 +59,10 @@ class DaskKMedian(BaseKMedian):
     ----------
     $attributes
 
+    See Also
+    --------
+    sklearn_kmedian.KMedian : For data that fits one machine, memory maps included.
+
     Notes
     -----
     A Dask collection must hold dense numeric points or series of equal length. It is read

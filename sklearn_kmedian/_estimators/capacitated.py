@@ -73,6 +73,12 @@ class CapacitatedKMedian(BaseKMedian):
         `inertia_` plus the opening costs.
     $total_cost_bound
 
+    See Also
+    --------
+    KMedian : Lets clusters have any size.
+    MaximalCovering : Serves as much as fits, if the demand exceeds the capacity.
+    FacilityLocation : Opening costs without size limits.
+
     Notes
     -----
     `labels_`, `fit_predict` and `inertia_` respect the limits. `predict`, `transform` and

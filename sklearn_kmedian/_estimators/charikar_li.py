@@ -38,6 +38,11 @@ class CharikarLiRounding(BaseKMedian):
     $bound
     $fractional_opening
 
+    See Also
+    --------
+    HalfIntegralRounding : Rounds the same LP without random draws.
+    KMedian : The recommended estimator, which needs no LP solver.
+
     Notes
     -----
     With metric costs and the default radius, one draw costs at most 3.25 times the LP

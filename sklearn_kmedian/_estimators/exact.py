@@ -41,6 +41,11 @@ class KMedianExact(BaseKMedian):
     $attributes
     $bound
 
+    See Also
+    --------
+    KMedian : Stops at a small gap, in a time that is easier to foresee.
+    lower_bound : A bound alone, for centres from elsewhere.
+
     Notes
     -----
     The proof holds to about nine digits. It is exact if costs and weights are whole numbers

@@ -49,6 +49,12 @@ class FacilityLocation(BaseKMedian):
         `inertia_` plus the opening costs of all centres, the fixed ones included.
     $total_cost_bound
 
+    See Also
+    --------
+    KMedian : Opens a given number of centres.
+    KnapsackMedian : Keeps the opening costs within a budget.
+    CapacitatedKMedian : Also limits the size of the clusters.
+
     Notes
     -----
     With metric costs, ``"jain-vazirani"`` is within 3 times the optimum and

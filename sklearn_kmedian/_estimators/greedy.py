@@ -37,6 +37,12 @@ class GreedyKMedian(BaseKMedian):
     ----------
     $attributes
 
+    See Also
+    --------
+    KMedianLocalSearch : Improves on forward greedy by swaps, with ``init="build"``.
+    SampledGreedyKMedian : Reverse greedy on a sample of the candidates.
+    KMedian : The recommended estimator.
+
     Notes
     -----
     With metric costs, reverse greedy is within O(log n) of the optimum [1]_. Forward

@@ -31,6 +31,11 @@ class HalfIntegralRounding(BaseKMedian):
     $bound
     $fractional_opening
 
+    See Also
+    --------
+    CharikarLiRounding : Rounds the same LP by random draws, with a better ratio.
+    KMedian : The recommended estimator, which needs no LP solver.
+
     Notes
     -----
     When the samples are the candidates and the costs are metric, the result costs at

@@ -64,6 +64,11 @@ class HierarchicalKMedian(BaseNested):
         The tree for :mod:`scipy.cluster.hierarchy`. A merge's height is the total cost
         after it; the rows of a finest cluster merge at height 0.
 
+    See Also
+    --------
+    IncrementalKMedian : Nests only the centres, and lets rows change clusters.
+    sklearn_kmedian.plotting.DendrogramDisplay : Draws the hierarchy.
+
     Notes
     -----
     With metric costs between the samples, the paper's methods are within a constant

@@ -43,6 +43,11 @@ class IncrementalKMedian(BaseNested):
     $attributes
     $nested_attributes
 
+    See Also
+    --------
+    HierarchicalKMedian : Nests the clusters too, and not only the centres.
+    kmedian_path : Chooses the centres afresh for each number.
+
     Notes
     -----
     With metric costs between the samples, the paper's methods are within a constant

@@ -51,6 +51,13 @@ class KMedian(BaseKMedian):
     n_iter_ : int
         The rounds that ran.
 
+    See Also
+    --------
+    KMedianLocalSearch : Quicker, without the bound.
+    KMedianExact : Goes on until the optimum is proven.
+    SilhouetteKMedian : Also chooses the number of centres.
+    kmedian_path : The cost and the bound for many numbers of centres.
+
     Notes
     -----
     The bound holds for any costs, metric or not. It approaches the optimum of the LP

@@ -49,6 +49,11 @@ class KnapsackMedian(BaseKMedian):
     n_clusters_ : int
         The number of centres.
 
+    See Also
+    --------
+    FacilityLocation : Adds the opening costs to the objective instead.
+    MatroidMedian : Limits the number of centres in each group.
+
     Notes
     -----
     The constant ratio of [1]_ needs an enumeration that cannot be run. Iterative

@@ -53,6 +53,12 @@ class KMedianLocalSearch(BaseKMedian):
     n_swaps_ : int
         The swaps of the best search.
 
+    See Also
+    --------
+    KMedian : Usually ends cheaper, and proves its gap.
+    GreedyKMedian : The start that ``init="build"`` takes.
+    lower_bound : Tells how far from the optimum an answer can be.
+
     Notes
     -----
     A search that ends without a warning is a local optimum: no swap of up to

@@ -58,6 +58,11 @@ class MatroidMedian(BaseKMedian):
     n_clusters_ : int
         The number of centres.
 
+    See Also
+    --------
+    KMedian : Limits only the number of centres.
+    KnapsackMedian : Limits the sum of their opening costs.
+
     Notes
     -----
     With metric costs, iterative rounding costs in expectation at most 7.081 times the

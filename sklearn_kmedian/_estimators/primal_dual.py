@@ -35,6 +35,11 @@ class PrimalDualKMedian(BaseKMedian):
     $attributes
     $bound
 
+    See Also
+    --------
+    FacilityLocation : The same algorithms, for given opening costs.
+    KMedian : The recommended estimator.
+
     Notes
     -----
     If no opening cost gives exactly `n_clusters` centres, the two closest solutions are

@@ -55,6 +55,11 @@ class RobustKMedian(BaseKMedian):
     outlier_threshold_ : float
         The largest distance that is served.
 
+    See Also
+    --------
+    KMedian : Serves every row.
+    MaximalCovering : Leaves out the rows beyond a radius, however many they are.
+
     Notes
     -----
     The bound refers to `n_clusters` centres, and is NaN for ``"local-search"``. On large

@@ -37,6 +37,11 @@ class SampledGreedyKMedian(BaseKMedian):
     ----------
     $attributes
 
+    See Also
+    --------
+    GreedyKMedian : Reverse greedy on all candidates.
+    KMedian : The recommended estimator.
+
     Notes
     -----
     With metric costs and optimal clusters as balanced as `balance` says, a sample holds

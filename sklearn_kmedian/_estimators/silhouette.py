@@ -78,6 +78,13 @@ class SilhouetteKMedian(BaseKMedian):
     silhouettes_ : ndarray of float
         The highest silhouette that was found for each.
 
+    See Also
+    --------
+    KMedian : The cheapest centres, once their number is chosen.
+    kmedian_path : The cost for many numbers of centres.
+    sklearn_kmedian.metrics.medoid_silhouette_score : Scores any centres.
+    sklearn_kmedian.plotting.CostCurveDisplay : Draws the silhouette for each number.
+
     Notes
     -----
     Unless the input is large or time runs out, no exchange of one centre for a candidate

@@ -58,6 +58,6 @@ KM_TWICE(mix_directions,
         double mixed = direction[at] + share * (subgradient[at] - direction[at]);
         double square = scale[at] * mixed * mixed;
         direction[at] = mixed;
-        first = (mixed < 0) | (multipliers[at] < high[at]) ? square : 0;))
+        first = ((mixed < 0) | (multipliers[at] < high[at])) ? square : 0;))
 
 #endif
