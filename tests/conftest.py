@@ -1,19 +1,9 @@
+import gc
 import os
-import signal
-import warnings
-from pathlib import Path
 
 # Test workers share the cores, where OpenMP's spinning threads would starve each other.
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 os.environ.setdefault("MPLBACKEND", "Agg")
-
-import numpy as np
-import pytest
-from hypothesis import HealthCheck, settings
-from sklearn.base import clone
-from support import ALL_EXAMPLES, VARIANTS, WAYS_IN
-
-from sklearn_kmedian._imposed import imposed
 
 
 def pytest_addoption(parser):
@@ -25,91 +15,13 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
-    settings.register_profile(
-        "seeded",
-        derandomize=True,
-        database=None,
-        deadline=None,
-        max_examples=ALL_EXAMPLES if config.getoption("thorough") else ALL_EXAMPLES // 5,
-        suppress_health_check=list(HealthCheck),
-    )
-    settings.load_profile("seeded")
+    # The process that only hands tests to workers would keep them waiting with its imports.
+    if hasattr(config, "workerinput") or not config.getoption("numprocesses", None):
+        gc.disable()
+        config.pluginmanager.import_plugin("harness")
 
 
-def pytest_collection_modifyitems(config, items):
-    if not config.getoption("thorough"):
-        config.hook.pytest_deselected(items=[each for each in items if "slow" in each.keywords])
-        items[:] = [each for each in items if "slow" not in each.keywords]
-
-
-@pytest.fixture(autouse=True)
-def same_draws_every_run():
-    """Fits without a random_state draw on NumPy's global generator."""
-    np.random.seed(0)  # noqa: NPY002
-
-
-@pytest.fixture(scope="session")
-def public_data():
-    """The folder of public instances; see docs/datasets.md."""
-    folder = os.environ.get("KMEDIAN_DATA")
-    if not folder or not Path(folder).is_dir():
-        pytest.skip("set KMEDIAN_DATA to the folder of public instances")
-    return Path(folder)
-
-
-@pytest.fixture(params=VARIANTS, ids=repr)
-def make(request):
-    """Build each estimator in turn; skip those that lack a requested parameter."""
-
-    def build(n_clusters=None, random_state=0, **params):
-        estimator = clone(request.param)
-        known = estimator.get_params()
-        if n_clusters is not None and "min_clusters" in known:
-            if n_clusters == 1:
-                pytest.skip("needs two centres")
-            params |= {"min_clusters": n_clusters, "max_clusters": n_clusters}
-        elif n_clusters is not None:
-            params["n_clusters"] = n_clusters
-        if "random_state" in known:
-            params["random_state"] = random_state
-        if missing := set(params) - set(known):
-            pytest.skip(f"has no {min(missing)}")
-        return estimator.set_params(**params)
-
-    return build
-
-
-@pytest.fixture(params=list(WAYS_IN))
-def way_in(request):
-    """Each estimator and function in turn; see `support.WAYS_IN`."""
-    return WAYS_IN[request.param]
-
-
-@pytest.fixture
-def hears_ctrl_c():
-    """A shell starts its background jobs with Ctrl-C ignored, and Python keeps that."""
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, previous)
-
-
-@pytest.fixture
-def quiet():
-    """Turn the warnings about inputs into errors, unless `pytest.warns` expects them."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", UserWarning)
-        warnings.filterwarnings("ignore", "The centre at candidate")  # that is of the result
-        yield
-
-
-@pytest.fixture
-def small_is_large():
-    with imposed(is_slow=True, side=600):
-        yield
-
-
-@pytest.fixture
-def cuts_at_once():
-    """Give exact searches to the cuts and their own tree, however few the centres."""
-    with imposed(cuts_first=True):
-        yield
+def pytest_collection_finish():
+    """Spare the collector the modules and the tests, which live until the end."""
+    gc.freeze()
+    gc.enable()

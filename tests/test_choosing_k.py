@@ -1,6 +1,5 @@
 import pickle
 
-import kmedoids
 import numpy as np
 import pytest
 from hypothesis import given
@@ -25,7 +24,7 @@ def search(estimator, name="n_clusters", scoring=medoid_silhouette_scorer, **opt
 
 
 @given(seed=seeds)
-def test_matches_the_kmedoids_package(seed):
+def test_matches_the_kmedoids_package(kmedoids, seed):
     rng = np.random.default_rng(seed)
     points, centers = (rng.integers(0, 5, (30, 2)), rng.choice(30, rng.integers(2, 9), False))
     distances, weights = cdist(points, points), rng.integers(1, 4, 30)
@@ -37,6 +36,7 @@ def test_matches_the_kmedoids_package(seed):
     assert weighted == pytest.approx(np.average(each, weights=weights))
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize(
     ("metric", "data", "n_jobs"),
     [

@@ -58,6 +58,7 @@ def small_tiles(monkeypatch):
     monkeypatch.setattr(listed, "_TILE_STEPS", 50)
 
 
+@pytest.mark.sweep(2)
 @n_examples(300)
 @given(seed=seeds)
 def test_blocks_and_nearest(kind, seed):
@@ -116,6 +117,7 @@ def test_best_swaps(kind, seed):
     assert_allclose(table[leaving, np.arange(len(leaving))], changes, atol=1e-6)
 
 
+@pytest.mark.sweep(2)
 def test_threads_change_nothing(kind, monkeypatch):
     monkeypatch.undo()
     graph = streets(40)

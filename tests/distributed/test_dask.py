@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import pickle
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
+from distributed.utils import get_mp_context
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 from sklearn.datasets import make_blobs
@@ -104,6 +106,20 @@ def read_or_die(block, folder):
     return block
 
 
+@pytest.fixture
+def workers_import_once():
+    """Each worker that is spawned would spend seconds on importing the libraries."""
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        yield
+        return
+    with dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}):
+        get_mp_context().set_forkserver_preload(
+            ["distributed", "dask.dataframe", "sklearn_kmedian"]
+        )
+        yield
+
+
+@pytest.mark.usefixtures("workers_import_once")
 @pytest.mark.parametrize("is_lost", slow_after(1, [True, False]))
 def test_cluster_gives_the_same_result_even_if_a_worker_is_lost(reference, tmp_path, is_lost):
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 100}

@@ -39,6 +39,7 @@ def assert_right(frame):
     assert model.inertia_ == pytest.approx(rows.w @ costs.min(axis=1))
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("name", SHUFFLES)
 def test_shuffled_frames_must_be_persisted(name):
     frame = SHUFFLES[name](dd.from_pandas(TABLE, 3))

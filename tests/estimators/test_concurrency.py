@@ -2,12 +2,16 @@
 
 import _thread
 import multiprocessing
+import subprocess
+import sys
+import sysconfig
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy import sparse
 from sklearn.base import clone
 from support import SIX, slow_after
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -28,6 +32,7 @@ from sklearn_kmedian._kernels.common import runtime
 GRID = np.indices((8, 8)).reshape(2, -1).T
 
 
+@pytest.mark.sweep(5)
 def test_one_seed_gives_one_result_and_leaves_numpy_alone(make):
     before = np.random.get_state()[1].copy()  # noqa: NPY002
 
@@ -39,6 +44,7 @@ def test_one_seed_gives_one_result_and_leaves_numpy_alone(make):
     assert_array_equal(np.random.get_state()[1], before)  # noqa: NPY002
 
 
+@pytest.mark.sweep(5)
 def test_fits_in_a_thread_pool(make):
     def centers(_):
         return list(make(5).fit(GRID).medoid_indices_)
@@ -47,6 +53,7 @@ def test_fits_in_a_thread_pool(make):
         assert list(pool.map(centers, range(3))) == [centers(0)] * 3
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize(
     "estimator",
     [
@@ -79,6 +86,7 @@ def test_fit_in_a_forked_child():
         assert pool.apply_async(threaded_fit).get(60) == cost
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize(
     ("estimator", "shape"),
     slow_after(
@@ -130,3 +138,43 @@ def test_fits_in_other_threads_leave_blas_to_the_caller():
             with threadpool_limits(n_threads):
                 assert blas_threads() == {n_threads}
                 assert pool.submit(KMedianLocalSearch(3).fit, X).result().inertia_ > 0
+
+
+@pytest.mark.skipif(not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="has the GIL")
+def test_the_kernels_leave_the_gil_off():
+    script = "import sys, sklearn_kmedian; sys.exit(sys._is_gil_enabled())"
+    assert subprocess.call([sys.executable, "-c", script]) == 0
+
+
+@pytest.mark.parametrize(
+    ("metric", "shape"),
+    slow_after(
+        1,
+        [
+            ("cosine", (500, 64)),
+            ("euclidean", (2000, 2)),
+            ("dtw", (200, 30)),
+            ("jaccard", (500, 200)),
+            ("gower", (500, 6)),
+            ("cost_matrix", (400, 300)),
+            ("graph", (300, 300)),
+        ],
+    ),
+)
+def test_threads_that_share_the_data_and_a_fitted_model(metric, shape):
+    """Without the GIL these run at the very same time."""
+    X = np.random.default_rng(0).random(shape)
+    X = {"jaccard": X < 0.3, "graph": sparse.csr_array(X * (X > 0.9))}.get(metric, X)
+    model = KMedian(9, metric=metric, random_state=0).fit(X)
+    start = threading.Barrier(4)
+
+    def answers():
+        own = clone(model).fit(X)
+        return own.medoid_indices_.tolist(), own.lower_bound_, model.transform(X).tolist()
+
+    def together(_):
+        start.wait(60)
+        return answers()
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(together, range(8))) == [answers()] * 8

@@ -33,6 +33,7 @@ def items(metric, n, seed=0, **shape):
     return plain.random_items(np.random.default_rng(seed), metric, n, **shape)
 
 
+@pytest.mark.sweep(11)
 @pytest.mark.parametrize("metric", slow_after(3, METRICS))
 def test_every_estimator(make, metric):
     X, new = items(metric, 14, shortest=4), items(metric, 5, 1, longest=12)
@@ -65,6 +66,7 @@ def test_optimum_with_weights_repeats_and_candidates(metric):
     assert model.inertia_ == pytest.approx(optimum(plain.matrix(metric, X, sites), 3, weights))
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("metric", METRICS)
 @pytest.mark.parametrize("megabytes", [1024, 1])
 def test_quantised_search_and_bound(metric, megabytes):
@@ -78,6 +80,7 @@ def test_quantised_search_and_bound(metric, megabytes):
     assert model.inertia_ <= 1.005 * rival.inertia_
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("metric", slow_after(3, METRICS))
 @pytest.mark.parametrize(("route", "k"), [(Route.SHORTLIST, 4), (Route.NEAR_PAIRS, 40)])
 def test_routes_for_large_inputs(small_is_large, metric, route, k):

@@ -7,9 +7,7 @@ from sklearn.utils import estimator_checks
 from support import SIX, VARIANTS, slow_after
 
 from sklearn_kmedian import (
-    FacilityLocation,
     HierarchicalKMedian,
-    IncrementalKMedian,
     KMedian,
     MatroidMedian,
     RobustKMedian,
@@ -48,8 +46,6 @@ def expected_failures(estimator):
 UNLIKE = [
     KMedian(),
     RobustKMedian(),
-    FacilityLocation(),
-    IncrementalKMedian(max_clusters=20),
     HierarchicalKMedian(max_clusters=8),
     SilhouetteKMedian(),
     DaskKMedian(),

@@ -104,6 +104,7 @@ def centers(estimator, seed, cost_unit, weight_unit):
     ]
 
 
+@pytest.mark.sweep(11)
 @pytest.mark.parametrize("estimator", METHODS, ids=repr)
 @n_examples(5)
 @example(1027, 10, -43)  # an odd power, which square roots do not carry exactly

@@ -46,11 +46,12 @@ def items_and_costs(name):
         return cdist(X, X), cdist(X, X)
     if name in ("levenshtein", "optimal_matching"):
         X = ["".join(rng.choice(list("abc"), size)) for size in range(2, 14)]
-    elif type(_BY_NAME[name]).__name__ in ("Flags", "Hamming") or name == "matching":
+    elif type(_BY_NAME[name]).__name__ in ("Flags", "Hamming"):
         X = rng.random((12, 30)) < 0.5
     return X, pairwise_costs(X, metric=name)
 
 
+@pytest.mark.sweep(11)
 @pytest.mark.parametrize("is_stored", [True, False])
 @pytest.mark.parametrize("name", sorted(_BY_NAME))
 def test_every_named_metric(name, is_stored):
@@ -68,6 +69,7 @@ def test_every_named_metric(name, is_stored):
         assert_array_equal(pairwise_costs(X, metric=name, metric_params=params), allowed)
 
 
+@pytest.mark.sweep(11)
 @pytest.mark.parametrize("is_stored", [True, False])
 @pytest.mark.parametrize("estimator", [*VARIANTS, DaskKMedian()], ids=repr)
 def test_every_estimator(estimator, is_stored):
@@ -178,6 +180,7 @@ def test_a_new_batch_keeps_the_cut_off(form):
     assert model.assign(form(np.array([[0.0, 5], [5, 6]]))).tolist() == [1, 0]
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("kind", ["points", "wide points", "graph"])
 def test_large_routes_keep_the_cut_off(kind, small_is_large):
     X, params = np.random.default_rng(0).random((2500, 2)) * 50, {"random_state": 0}

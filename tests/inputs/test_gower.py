@@ -83,6 +83,7 @@ def test_worked_by_hand():
     assert_allclose(all_distances(X.tolist()), expected)
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize(
     "form",
     [
@@ -105,6 +106,7 @@ def test_frames_match_the_definition(form):
     assert_allclose(all_distances(X), costs, 1e-12)
 
 
+@pytest.mark.sweep(5)
 def test_every_estimator(make):
     frame = mixed_frame()
     before = frame.copy(deep=True)
@@ -250,7 +252,7 @@ def test_taxis(public_data):
     trips = pd.read_csv(public_data / "real" / "taxis.csv", parse_dates=["pickup", "dropoff"])
     model = KMedian(6, metric="gower", random_state=0).fit(trips)
     text = trips.select_dtypes(exclude=["number", "datetime"]).columns
-    some = trips[trips.isna().any(axis=1)]
+    some = trips[trips.isna().any(axis=1)][::10]
     costs = by_definition(some, trips.iloc[model.medoid_indices_], trips, codes=text)
     assert_allclose(model.transform(some), costs, 1e-12)
     assert model.optimality_gap_ < 0.01

@@ -76,6 +76,7 @@ def test_costs_that_run_one_way():
     )
 
 
+@pytest.mark.sweep(5)
 def test_a_function_that_returns_similarities(way_in):
     X = np.random.default_rng(0).integers(0, 3, (9, 6))
     with pytest.warns(UserWarning, match="not similarities"):

@@ -219,6 +219,7 @@ def test_recovers_from_a_bad_metric(make):
     assert_result(model.set_params(metric="euclidean").fit(SIX), [1, 4], 4)
 
 
+@pytest.mark.sweep(10)
 @pytest.mark.parametrize("metric", ["seuclidean", "mahalanobis"])
 def test_scales_are_fixed_at_fit(make, metric):
     X = np.random.default_rng(0).normal(size=(30, 3)) * [1, 100, 0.01]
@@ -272,6 +273,7 @@ def test_fixed_centers_keep_their_indices_among_copies(make):
     assert {1, 2} < set(model.medoid_indices_)
 
 
+@pytest.mark.sweep(11)
 @pytest.mark.parametrize("factor", [1e-12, 1, 1e22])
 def test_any_scale_of_costs(make, factor):
     model = make(3, metric="cost_matrix").fit(TRI * factor)
@@ -279,6 +281,7 @@ def test_any_scale_of_costs(make, factor):
     assert getattr(model, "lower_bound_", 0) <= factor
 
 
+@pytest.mark.sweep(10)
 @pytest.mark.parametrize("max_time", [1e-6, 1])
 def test_max_time(make, max_time):
     X = np.random.default_rng(0).uniform(1, 2, (300, 300))

@@ -46,6 +46,7 @@ def uneven_streets(side):
     return graph
 
 
+@pytest.mark.sweep(10)
 @pytest.mark.parametrize("metric", ["graph", "cost_matrix"])
 def test_every_estimator_reports_the_true_costs(make, metric, quiet):
     X, weights = uneven_streets(4), np.arange(16.0) % 3

@@ -56,7 +56,7 @@ def test_the_probe_for_openmp_heeds_ldflags(tmp_path, monkeypatch, has_flags):
     monkeypatch.setenv("LDSHARED", f"{compiler} -shared")
     monkeypatch.setenv("LDFLAGS", "-L/libomp" * has_flags)
     monkeypatch.delenv("SKLEARN_KMEDIAN_NO_OPENMP", raising=False)
-    for name in ("Cython", "Cython.Build"):  # only a real build has them
+    for name in ("Cython", "Cython.Build", "Cython.Compiler"):  # only a real build has them
         monkeypatch.setitem(sys.modules, name, mock.Mock())
     build = runpy.run_path(Path(__file__).parents[2] / "setup.py")["BuildKernels"]
     command = build(setuptools.Distribution({"ext_modules": [setuptools.Extension("a", [])]}))

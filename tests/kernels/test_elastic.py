@@ -66,6 +66,7 @@ def test_values_equal_the_plain_recurrence(metric, seed):
     assert_array_equal(source_of(Y, X, metric, params).block(), block.T)
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("metric", MEASURES)
 @n_examples(100)
 @given(seed=seeds)
@@ -95,6 +96,7 @@ def test_float32_serves_nearly_all_pairs_of_ordinary_series(metric):
     assert not np.isnan(source._block(source.rows, source.columns, is_rough=True)).any()
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("metric", MEASURES)
 def test_threads_change_no_bit(metric):
     X = plain.random_items(np.random.default_rng(0), metric, 150, 80)

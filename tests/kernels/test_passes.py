@@ -66,6 +66,7 @@ def draw(request):
     return draw_source
 
 
+@pytest.mark.sweep(4)
 @given(seed=seeds)
 def test_passes_match_numpy(draw, seed):
     rng = np.random.default_rng(seed)
@@ -103,6 +104,7 @@ def test_passes_match_numpy(draw, seed):
     assert_array_equal(listed.toarray(), np.where(within, costs[:, some] + 1, 0))
 
 
+@pytest.mark.sweep(4)
 @given(seed=seeds)
 def test_swap_changes_match_trying_each_swap(draw, seed):
     rng = np.random.default_rng(seed)

@@ -90,6 +90,7 @@ def test_codes_enclose_the_costs(instruction_set, kind, seed):
         quantized.nearest(rng.choice(exact.n_candidates, 5, replace=False))
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("width", [16, 450])
 @pytest.mark.parametrize("metric", ["euclidean", "cityblock"])
 @pytest.mark.parametrize("working_memory", [2, 100])
@@ -196,6 +197,7 @@ def test_eager_search_evaluates_every_swap(instruction_set, k):
     assert quantized.scale.unit * search.evaluate_all()[k:] == pytest.approx(changes, abs=2e-3)
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("working_memory", [0.002, 100])
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
 @n_examples(30)
@@ -275,6 +277,7 @@ def test_the_bound_is_as_tight_as_on_true_costs():
     assert KMedian(4, tol=0, random_state=0).fit(X).optimality_gap_ < 1e-8
 
 
+@pytest.mark.sweep(5)
 @pytest.mark.parametrize("estimator", VARIANTS, ids=repr)
 def test_every_estimator_does_as_well_on_quantized_costs(estimator):
     rng = np.random.default_rng(1)

@@ -162,6 +162,7 @@ def check_wide_case(method, seed):
     assert not model.is_optimal_ or model.total_cost_ <= best * (1 + 1e-9)
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("method", ["auto", "exact"])
 @n_examples(200)
 @given(seed=seeds)

@@ -32,6 +32,7 @@ def test_sampled_weights_are_unbiased():
     assert totals / 4000 == pytest.approx(weights, rel=0.15)
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("n_features", [2, 20])
 @pytest.mark.parametrize("n_sites", [None, 50, 900])
 @pytest.mark.parametrize("init", slow_after(1, ["k-medoids++", "build"]))

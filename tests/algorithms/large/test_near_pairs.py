@@ -51,6 +51,7 @@ def problem_of(X, **params):
     return KMedian(**params)._start_task(X, None).build_problem(1)
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("name", INPUTS)
 def test_complete_lists_hold_every_near_pair_at_no_more_than_its_cost(name):
     X, params = INPUTS[name]
@@ -86,6 +87,7 @@ def test_a_fifth_of_the_cells_hold_most_near_pairs(name, least, monkeypatch):
         assert 3000 < near_pairs(*arguments).n_pairs - known.n_pairs <= 5000
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("name", INPUTS)
 def test_near_the_full_search_with_a_true_bound(name):
     X, params = INPUTS[name]
@@ -147,6 +149,7 @@ def test_threads_change_nothing_and_more_rounds_cost_no_more():
     assert longer.n_iter_ > serial.n_iter_ == 2 and longer.inertia_ <= serial.inertia_
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.filterwarnings("ignore:.*max_time")
 @pytest.mark.parametrize(("share", "has_lists"), [(1, True), (1, False), (0.5, True)])
 def test_time_may_run_out_anywhere(monkeypatch, share, has_lists):

@@ -101,6 +101,7 @@ def an_input(kind):
     return X, "euclidean", 100
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize(
     "kind", slow_after(2, ["plane", "wide", "six features", "graph", "sparse costs"])
@@ -120,6 +121,7 @@ def test_near_the_full_search_and_within_the_rule(small_is_large, kind, rule):
         assert np.isnan(model.lower_bound_)
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("rule", slow_after(3, RULES[::-1]))
 @pytest.mark.parametrize("route", [Route.SHORTLIST, Route.NEAR_PAIRS], ids=str)
 def test_one_pass_gives_a_true_bound_on_either_route(route, rule):
@@ -142,6 +144,7 @@ def test_numpy_flags_ask_for_a_bound_as_plain_ones_do(small_is_large):
     assert np.isnan(kmedian_path(X[:50], [2], certify=np.False_).lower_bounds).all()
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("rule", slow_after(3, RULES[::-1][1:]))
 @pytest.mark.parametrize("kind", slow_after(1, ["plane", "wide"]))
 def test_certify_gives_about_the_full_bound_or_none(small_is_large, kind, rule):

@@ -44,6 +44,7 @@ def model(request):
     return estimator(2, method=method, solver=solver, random_state=0)
 
 
+@pytest.mark.sweep(11)
 @pytest.mark.parametrize("seed", slow_after(4, range(12)))
 def test_every_level(model, seed):
     rng = np.random.default_rng(seed)

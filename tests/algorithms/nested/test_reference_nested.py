@@ -78,6 +78,7 @@ def swap_optima(costs, weights):
         ]
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("seed", [1, 3, 4, 9, 25, 28, 32, 40, 43, 46])
 def test_nesting_follows_the_listing(seed):
     """Each k has one swap optimum here, which both solvers must therefore find."""
@@ -177,6 +178,7 @@ def parent_centers(model):
     return dict(zip(order[1:], order[model.parents_[1:]], strict=True))
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("solver", [*SOLVERS, "mettu-plaxton"])
 @pytest.mark.parametrize(("seed", "size"), [(0, 40), (1, 15)])
 def test_plaxtons_parents_follow_the_listing(solver, seed, size):

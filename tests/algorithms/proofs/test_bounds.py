@@ -143,6 +143,7 @@ def check_wide_costs(rule, seed):
     assert not model.is_optimal_ or cost <= best * (1 + 1e-9)
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.filterwarnings("ignore:.*triangle", "ignore:X looks like")
 @pytest.mark.parametrize("rule", ["k", "outliers", "prices", "budget", "quotas"])
 @n_examples(100)
@@ -203,6 +204,7 @@ def test_lp_gap_at_any_scale(factor):
     assert model.is_optimal_ and model.inertia_ == factor
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("offset", [1e6, 1e6 + 0.5, 1e11 + 0.5])
 def test_a_large_constant_hides_nothing(route, offset):
     for seed in range(5):

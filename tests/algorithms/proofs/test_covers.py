@@ -121,6 +121,7 @@ def check_against_enumeration(rule, method, seed):
     assert method == "auto" or found == pytest.approx(best)
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("method", ["auto", "exact"])
 @pytest.mark.parametrize("rule", RULES)
 @n_examples(80)

@@ -86,6 +86,7 @@ def hard_case(kind, seed):
     return model, costs, weights, terms
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("has_cuts", [True, False])
 @pytest.mark.parametrize("kind", ["k", "outliers", "opening costs", "budget", "quotas"])
 @n_examples(20)

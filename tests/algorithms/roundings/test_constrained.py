@@ -74,6 +74,7 @@ def draw(kind, seed):
     return model, costs, weights, terms
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize(
     ("kind", "count"),
     slow_after(

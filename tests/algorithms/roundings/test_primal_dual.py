@@ -87,6 +87,7 @@ def test_duals_are_feasible_and_pay_for_the_solution(seed, price):
         assert problem.cost(run.centers) <= ratio / overshoot * left + 1e-9
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize(("method", "ratio"), [("jain-vazirani", 6), ("dual-fitting", 4)])
 @pytest.mark.parametrize("seed", range(6))
 def test_every_k_has_an_answer_within_the_ratio(method, ratio, seed):

@@ -63,6 +63,7 @@ def test_filtering_separates_and_covers(case):
     assert (lp_costs[leaders] <= lp_costs).all()
 
 
+@pytest.mark.sweep(11)
 @pytest.mark.parametrize("radius", [1, 1.5, np.inf])
 def test_bundles_and_draws(case, radius):
     problem, costs, k, opening, usage, filtered = case

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from hypothesis import given
-from support import cost_of, orlib, seeds, slow_after
+from support import cost_of, orlib, seeds
 
 from sklearn_kmedian import GreedyKMedian
 
@@ -32,9 +32,8 @@ def test_matches_the_plain_algorithm(method, seed):
     assert list(model.medoid_indices_) == plain_greedy(costs, weights, k, method, fixed)
 
 
-@pytest.mark.parametrize(
-    ("method", "published"), slow_after(1, [("reverse", 4.15), ("forward", 1.57)])
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("method", "published"), [("reverse", 4.15), ("forward", 1.57)])
 def test_matches_the_published_mean(public_data, method, published):
     excess = []
     for number in range(1, 38):

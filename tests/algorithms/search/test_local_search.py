@@ -51,6 +51,7 @@ def test_ends_at_a_local_optimum(lists, swap_size, seed):
     assert model.inertia_ == pytest.approx(best, rel=1e-9, abs=0)
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("metric", ["euclidean", "cityblock", "cosine"])
 @pytest.mark.parametrize(("n_features", "k"), [(2, 1), (2, 4), (3, 40), (20, 25), (120, 6)])
 def test_ends_at_a_local_optimum_on_points(metric, n_features, k):
@@ -122,6 +123,7 @@ def test_refuses_swaps_that_could_never_finish():
         KMedianLocalSearch(100, swap_size=3).fit(X)
 
 
+@pytest.mark.slow
 def test_pam_matches_the_published_mean(public_data):
     excess = []
     for number in range(1, 38):

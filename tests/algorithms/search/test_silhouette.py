@@ -3,7 +3,6 @@
 import warnings
 from itertools import combinations
 
-import kmedoids
 import numpy as np
 import pandas as pd
 import pytest
@@ -278,7 +277,7 @@ def test_finds_the_true_k(k, width):
     assert model.n_clusters_ == k == len(set(zip(model.labels_, blob, strict=True)))
 
 
-def test_finds_the_optimum_that_the_way_down_misses():
+def test_finds_the_optimum_that_the_way_down_misses(kmedoids):
     """With heavy tails, one main centre and some remote rows beat centres that are spread."""
     X = np.random.default_rng(0).standard_t(8, (1500, 4))
     costs = cdist(X, X)
@@ -342,6 +341,7 @@ def test_a_good_start_is_used(monkeypatch):
     assert again.silhouette_ >= best.silhouette_
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize("is_large", [False, True])
 @pytest.mark.parametrize("n_checks", [0, 3, 8, 20, 45])
 def test_time_may_run_out_at_any_step(monkeypatch, small_is_large, is_large, n_checks):
@@ -367,6 +367,7 @@ def large_input(kind):
     return make_blobs(3000, centers=6, center_box=(-40, 40), random_state=1)[0], {}, None
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("kind", ["plane", "wide", "roads", "cut-off"])
 def test_large_inputs_come_near_the_full_search(monkeypatch, request, kind):
     X, params, weights = large_input(kind)
