@@ -1,14 +1,11 @@
-"""Every practical estimator on large inputs, and the bound for all the data on large maps.
+"""Every practical estimator on large inputs, and the bound for all the data on large maps."""
 
-The arguments choose among the parts: rules, accuracy, bounds, defaults and clock.
-"""
-
-import sys
 import warnings
 
 import numpy as np
-from common import header, peak_megabytes, percent_above, row, timed, tsplib_points
+from common import peak_megabytes, percent_above, timed, tsplib_points
 from real_sets import letters
+from report import header, row, run
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
@@ -71,8 +68,10 @@ def fit_one(name, n, place):
 
 def rules():
     header(
-        *("set", "estimator", "centres", "100,000 (s)", "over KMedian", "memory (MB)"),
-        *("a million over 100,000", "memory (MB)"),
+        "rules",
+        *("Data", "Estimator", "Centres", "100,000 rows (s)", "Time ÷ KMedian's"),
+        *("Peak memory there (MB)", "Growth in time to a million rows"),
+        "Peak memory at a million (MB)",
     )
     for name in PRICES:
         for place in range(6):
@@ -90,7 +89,11 @@ def rules():
 
 def accuracy():
     """At this size only the orderings would sample, so the others are made to."""
-    header("set", "estimator", "full search (s)", "above it (%)", "worst k")
+    header(
+        "rules-sampled",
+        *("Data", "Estimator", "Full search (s)", "Sampled search's cost above it (%)"),
+        "Above it at the worst k (%)",
+    )
     for name, price in PRICES.items():
         X = rows_of(name, 20_000)
         for model in estimators(X, price)[1:]:
@@ -104,8 +107,9 @@ def accuracy():
 
 def bounds():
     header(
-        *("set", "k", "False (s)", "above True (%)", '"auto": time ratio', "gap (%)"),
-        *("True: time ratio", "gap (%)"),
+        "certify",
+        *("Data", "k", "False (s)", "Its cost above True's (%)", '"auto": time ÷ False\'s'),
+        *('"auto": proven gap (%)', "True: time ÷ False's", "True: proven gap (%)"),
     )
     for name in ("pla85900", "usa115475", "ara238025"):
         X = tsplib_points(name)
@@ -123,10 +127,8 @@ def bounds():
 
 def defaults():
     header(
-        "rows of letters",
-        "centres ordered",
-        "IncrementalKMedian (s)",
-        "HierarchicalKMedian (s)",
+        "orderings",
+        *("Rows", "Centres ordered", "IncrementalKMedian (s)", "HierarchicalKMedian (s)"),
     )
     for n in (3000, 6000, 20_000, 100_000, 10**6):
         X = letters()[:n] if n <= 20_000 else rows_of("letters", n)
@@ -138,7 +140,11 @@ def defaults():
 
 
 def clock(max_time=1):
-    header("input", "k", "a pass (s)", "mean overrun (s)", "longest", "by")
+    header(
+        "overrun",
+        *("Input", "k", "predict (s)", "Mean overrun (s)", "Longest overrun (s)"),
+        "Latest estimator",
+    )
     warnings.simplefilter("ignore", ConvergenceWarning)
     for name, X, k in (
         ("ara238025", tsplib_points("ara238025"), 1000),
@@ -157,6 +163,4 @@ def clock(max_time=1):
 
 
 if __name__ == "__main__":
-    for part in (rules, accuracy, bounds, defaults, clock):
-        if part.__name__ in sys.argv or len(sys.argv) == 1:
-            part()
+    run(rules, accuracy, bounds, defaults, clock)

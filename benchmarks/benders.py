@@ -1,13 +1,13 @@
 """KMedianExact and KMedian beside the published results of Benders decomposition.
 
-Those are for Euclidean distances rounded down. Give "proofs" or "large" to run one part.
+Those are for Euclidean distances rounded down.
 """
 
-import sys
 import warnings
 
 import numpy as np
-from common import header, percent_above, read_csv, rounded_down, row, timed, tsplib_points
+from common import percent_above, read_csv, rounded_down, timed, tsplib_points
+from report import header, row, run
 from scipy.spatial import KDTree
 from sklearn.exceptions import ConvergenceWarning
 
@@ -31,31 +31,35 @@ def prove(distances, k):
 
 def proofs():
     warnings.simplefilter("ignore", ConvergenceWarning)
-    lines, quick = read_csv("tsplib", "benders.csv"), []
-    header("instance", "k: our seconds (theirs)")
+    lines = read_csv("tsplib", "benders.csv")
+    header(
+        "benders",
+        *("Instance", "k", "KMedianExact: seconds to a proof, or the gap left"),
+        "Benders: seconds to a proof",
+    )
     for name in SMALL:
-        distances, cells = rounded_down(tsplib_points(name)), []
+        distances = rounded_down(tsplib_points(name))
         for line in (line for line in lines if line["instance"] == name):
             model, text = prove(distances, int(line["k"]))
             best, is_proven = int(line["best_known"]), line["proven"] == "yes"
             assert model.lower_bound_ <= best and (model.inertia_ >= best or not is_proven)
-            cells.append(f"{line['k']}: {text} ({line['seconds'] if is_proven else 'open'})")
-            quick += [model.is_optimal_] * (float(line["seconds"]) < 20)
-        row(name, "; ".join(cells))
+            row(name, line["k"], text, line["seconds"] if is_proven else "not proven")
     for name in OTHERS:
         distances = rounded_down(tsplib_points(name))
-        row(name, "; ".join(f"{k}: {prove(distances, k)[1]}" for k in (10, 20, 100, 300, 500)))
-    print(f"\nProven, of the rows that took them under 20 s: {sum(quick)} of {len(quick)}")
+        for k in (10, 20, 100, 300, 500):
+            row(name, k, prove(distances, k)[1], "")
 
 
 def large():
     """KMedian sees true distances; its centres are then priced apart, on the rounded ones."""
     header(
-        "instance", "k", "best known", "proven", "their seconds", "ours", "above (%)", "seconds"
+        "benders-large",
+        *("Instance", "k", "Best known cost", "Proven by Benders", "Benders (s)"),
+        *("KMedian's cost", "Above best known (%)", "KMedian (s)"),
     )
     for line in read_csv("tsplib", "benders.csv"):
         name, k, best = line["instance"], int(line["k"]), int(line["best_known"])
-        if k in LARGE.get(name, ()) or (name in LARGE and "--all" in sys.argv):
+        if k in LARGE.get(name, ()):
             X = tsplib_points(name)
             seconds, model = timed(KMedian(k, random_state=0).fit, X)
             cost = int(np.floor(KDTree(X[model.medoid_indices_]).query(X)[0]).sum())
@@ -64,6 +68,4 @@ def large():
 
 
 if __name__ == "__main__":
-    for part in (proofs, large):
-        if part.__name__ in sys.argv or not {"proofs", "large"} & set(sys.argv):
-            part()
+    run(proofs, large)

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 
 import numpy as np
 import real_sets
-from common import geometric_mean, header, rounded_down, row, timed, tsplib_points
+from common import geometric_mean, rounded_down, timed, tsplib_points
+from report import header, row, run
 from threadpoolctl import threadpool_limits
 
 from sklearn_kmedian import KMedian, KMedianLocalSearch
@@ -38,7 +39,7 @@ def main():
         "anuran calls": (real_sets.anuran_calls(), "euclidean"),
         "MNIST, 5,000": (real_sets.mnist()[:5000], "euclidean"),
     }
-    header("set", "estimator", "one thread (s)", "default over one thread")
+    header("busy", "Data", "Estimator", "One thread (s)", "Default's time ÷ one thread's")
     ratios = []
     with busy_cores():
         for name, (X, metric) in cases.items():
@@ -52,4 +53,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    run(main)

@@ -1,7 +1,7 @@
 """CapacitatedKMedian on published instances, beside spopt and k-means-constrained.
 
-Give names to run only some of the parts. k-means-constrained loads OR-Tools, whose HiGHS
-clashes with highspy's, so it runs in a process of its own, under $PEER_PYTHON if that is set.
+k-means-constrained loads OR-Tools, whose HiGHS clashes with highspy's, so it runs in a process
+of its own, under $PEER_PYTHON if that is set.
 """
 
 import os
@@ -12,17 +12,9 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from common import (
-    data_path,
-    header,
-    peak_megabytes,
-    percent_above,
-    read_csv,
-    row,
-    timed,
-    tsplib_points,
-)
+from common import data_path, peak_megabytes, percent_above, read_csv, timed, tsplib_points
 from joblib import Parallel, delayed
+from report import header, row, run
 from scipy.spatial.distance import cdist
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
@@ -67,7 +59,11 @@ def fit(model, X, demands, line):
 
 
 def small():
-    header("set", "instances", "seconds", "excess (%)", "worst", "gap (%)")
+    header(
+        "capacity-small",
+        *("Set", "Instances", "Time for all (s)", "Mean cost above optimum (%)"),
+        *("Worst (%)", "Proven gap (%)"),
+    )
     for prefix in ("cpmp", "SJC"):
         results = [
             fit(model, X, demands, line) for line, X, demands, model in instances(prefix)
@@ -99,8 +95,9 @@ def spopt_seconds(costs, demands, model):
 
 def proofs():
     header(
-        *("instances", "proven", "where spopt ends"),
-        *("exact (s)", "spopt (s)", "least speed-up"),
+        "capacity-proofs",
+        *("Instances", "Proven by us", "Proven by spopt", "Our time on those (s)"),
+        *("spopt's time on those (s)", "Times faster, at least"),
     )
     results = []
     for line, X, demands, model in instances("cpmp"):
@@ -115,8 +112,11 @@ def proofs():
 
 def large():
     header(
-        *("instance", "KMedian (s)", "seconds", "excess (%)", "gap (%)"),
-        *("60 s: excess", "gap", "IRMA: excess", "seconds"),
+        "capacity-large",
+        *("Instance", "KMedian, without limits (s)", "Default fit (s)"),
+        *("Cost above best known (%)", "Proven gap (%)"),
+        *("After 60 s: above best known (%)", "After 60 s: gap (%)"),
+        *("IRMA: above best known (%)", "IRMA (s)"),
     )
     cases, table = list(instances("ali535", "u724", "p3038", "fnl4461")), []
     for line, X, demands, model in cases:
@@ -136,7 +136,10 @@ def large():
 
 
 def facilities():
-    header("instances", "optima reached", "proven", "seconds", "longest")
+    header(
+        "capacity-facilities",
+        *("Instances", "Optima reached", "Proven", "Time for all (s)", "Longest (s)"),
+    )
     results = []
     for line in read_csv("capacitated", "facility", "optima.csv"):
         numbers = np.array(
@@ -159,7 +162,10 @@ def facilities():
 
 
 def letters():
-    header("peer (s)", "ours (s)", "speed-up", "cost (%)")
+    header(
+        "capacity-letters",
+        *("k-means-constrained (s)", "Ours (s)", "Times faster", "Cost above peer's (%)"),
+    )
     X = np.loadtxt(
         data_path("real", "letter.csv"), skiprows=1, delimiter=",", usecols=range(1, 17)
     )
@@ -191,7 +197,11 @@ def fit_plane(n, shape):
 
 
 def scale():
-    header("points", "20,000 (s)", "200,000 (s)", "ratio", "memory (MB)")
+    header(
+        "capacity-scale",
+        *("Points", "20,000 of them (s)", "200,000 of them (s)", "Growth in time"),
+        "Peak memory (MB)",
+    )
     for shape in ("even", "towns", "towns, unequal demands"):
         (_, (few,)), (peak, (many,)) = (
             peak_megabytes(f"from capacitated import fit_plane\nfit_plane({n}, {shape!r})")
@@ -211,8 +221,10 @@ def halving_cost(X, k):
 
 def territories():
     header(
-        *("points", "rows", "k", "seconds", "over KMeans's", "cost", "below halving (%)"),
-        *("max_time=2: seconds", "below halving (%)"),
+        "territories",
+        *("Points", "Rows", "k", "Time (s)", "Time ÷ KMeans's", "Cost"),
+        *("Saved against halving (%)", "With max_time=2: time (s)"),
+        "With max_time=2: saved (%)",
     )
     warnings.simplefilter("ignore", ConvergenceWarning)
     for name, n, k in [
@@ -241,6 +253,4 @@ def territories():
 
 
 if __name__ == "__main__":
-    for part in (small, proofs, large, facilities, letters, scale, territories):
-        if part.__name__ in sys.argv or len(sys.argv) == 1:
-            part()
+    run(small, proofs, large, facilities, letters, scale, territories)

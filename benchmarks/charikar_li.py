@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
-from common import header, orlib, percent_above, row
+from common import orlib, percent_above
 from papers import as_problem
+from report import header, row, run
 
 from sklearn_kmedian import CharikarLiRounding
 from sklearn_kmedian._algorithms.roundings.charikar_li import bundle, match
@@ -103,10 +104,14 @@ def on_sampling(lps):
         ("redrawn", "yes", "uniformly"): lambda lp: lp.redrawn(True, True),
         ("redrawn", "no", "uniformly"): lambda lp: lp.redrawn(False, True),
     }
-    statistics = "mean", "95% of means", "mean, 1,000 draws", "worst on pmed31"
-    header("sampling", "splits", "a bundle picks", *statistics)
-    for names, run in variants.items():
-        by_number = {lp.number: run(lp) for lp in lps}
+    header(
+        "rounding-variants",
+        *("Sampling", "Splits candidates", "A bundle picks", "Mean above optimum (%)"),
+        *("95% of such means", "Mean for the best of 1,000 draws (%)"),
+        "Worst on pmed31 (%)",
+    )
+    for names, variant in variants.items():
+        by_number = {lp.number: variant(lp) for lp in lps}
         excess = np.array(list(by_number.values()))
         means = excess.sum(axis=0) / N_PUBLISHED
         best = excess.reshape(len(excess), -1, 1000).min(axis=2)
@@ -121,7 +126,10 @@ def on_sampling(lps):
 
 
 def on_vertices(lps):
-    header("shuffle", "other fractional vertices", "mean")
+    header(
+        "rounding-vertices",
+        *("Shuffle", "Instances with another fractional vertex", "Mean above optimum (%)"),
+    )
     for seed in range(3):
         others = list(islice(solve_lps(seed), N_PUBLISHED))
         n_moved = sum(
@@ -133,11 +141,9 @@ def on_vertices(lps):
 
 def on_radius(lps):
     header(
-        "radius",
-        f"bundles differ from 1.5's, of {len(lps)}",
-        "% of the opening in bundles",
-        "mean % above optimum",
-        "worst",
+        "rounding-radius",
+        *("Radius", "Instances whose bundles differ from 1.5's"),
+        *("Opening that is in bundles (%)", "Mean above optimum (%)", "Worst instance (%)"),
     )
     for radius in RADII:
         n_changed, shares = 0, []
@@ -156,8 +162,12 @@ def on_radius(lps):
         )
 
 
-if __name__ == "__main__":
+def main():
     lps = list(solve_lps())
     on_sampling(fractional(lps[:N_PUBLISHED]))
     on_vertices(lps)
     on_radius(fractional(lps))
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,4 +1,4 @@
-"""Shared by the benchmarks: the public instances, timing, and tables."""
+"""Shared by the benchmarks: the public instances, the usual peer, and timing."""
 
 import csv
 import os
@@ -99,15 +99,3 @@ def geometric_mean(values):
 
 def percent_above(cost, reference):
     return 100 * (cost / reference - 1)
-
-
-def header(*names):
-    print()
-    row(*names)
-    print("|" + "---|" * len(names))
-
-
-def row(*cells):
-    """Print a line of a Markdown table."""
-    texts = [f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells]
-    print("| " + " | ".join(texts) + " |", flush=True)

@@ -1,12 +1,12 @@
-"""MaximalCovering, and cut-offs on points. Give names to run only some of the parts."""
+"""MaximalCovering, and cut-offs on points."""
 
-import sys
 from itertools import product
 
 import numpy as np
 import pandas as pd
-from common import data_path, header, peak_megabytes, row, timed
+from common import data_path, peak_megabytes, timed
 from planners import road_network
+from report import header, row, run
 
 from sklearn_kmedian import KMedian, MaximalCovering
 from sklearn_kmedian.metrics import pairwise_costs
@@ -48,8 +48,10 @@ def spopt_optimum(costs, people, radius, k):
 
 def beside_spopt():
     header(
-        *("set", "problem", "cases", "exact equal", "exact (s)", "spopt (s)", "its solver (s)"),
-        *("auto (s)", "auto optimal", "auto: mean share (%)", "worst"),
+        "covering-spopt",
+        *("Data", "Problem", "Cases", 'Where "exact" equals spopt', '"exact" (s)'),
+        *("spopt (s)", "Its solver alone (s)", '"auto" (s)', 'Where "auto" is optimal'),
+        *("Its mean share of the optimum (%)", "Its worst share (%)"),
     )
     for name, (costs, people), radii, sizes in [
         ("San Francisco", san_francisco(), (1500, 2500, 3500, 5000, 7000), (2, 4, 6, 9)),
@@ -104,8 +106,9 @@ def fit_large(name, radius, k):
 
 def large():
     header(
-        *("input", "radius (km)", "k", "served (%)", "gap (%)", "seconds"),
-        *("over KMedian's", "memory (MB)"),
+        "covering-large",
+        *("Input", "Radius (km)", "k", "Weight served (%)", "Proven gap (%)", "Time (s)"),
+        *("Time ÷ KMedian's", "Peak memory (MB)"),
     )
     for name, radii, usual in [("World cities", (200,), 200), ("Sydney", (1, 3, 5, 8), 100)]:
         X, people, metric, _ = large_input(name)
@@ -136,7 +139,9 @@ def fit_cut_off(n, k):
 
 def cut_offs():
     header(
-        "points", "k", "in reach of each", "without (s)", "with (s)", "cost (%)", "memory (MB)"
+        "cut-off-points",
+        *("Points", "k", "Points in reach of each", "Without the cut-off (s)"),
+        *("With it (s)", "Cost that it adds (%)", "Peak memory (MB)"),
     )
     for n, k in [(10_000, 100), (100_000, 100), (100_000, 1000), (1_000_000, 10_000)]:
         peak, (line,) = peak_megabytes(f"from covering import *\nfit_cut_off{n, k}")
@@ -145,6 +150,4 @@ def cut_offs():
 
 
 if __name__ == "__main__":
-    for part in (beside_spopt, large, cut_offs):
-        if part.__name__ in sys.argv or len(sys.argv) == 1:
-            part()
+    run(beside_spopt, large, cut_offs)

@@ -1,8 +1,9 @@
 """Nagarajan and Williamson's Table 1: three solvers against the LP, for every k."""
 
 import numpy as np
-from common import header, orlib, read_csv, row
+from common import orlib, read_csv
 from papers import as_problem
+from report import header, row, run
 
 from sklearn_kmedian import KMedianExact
 from sklearn_kmedian._algorithms.proofs.ascent import climb_until_stalled
@@ -85,7 +86,7 @@ def beside(ours, theirs):
 
 
 def main():
-    header("mean; max", *COLUMNS)
+    header(None, "Mean; largest", *COLUMNS)
     ours, theirs = [], []  # by instance, statistic and column
     for (name, distances, _, _), line in zip(
         orlib(), read_csv("published", "kmedian.csv"), strict=True
@@ -100,7 +101,7 @@ def main():
         )
         means, maxima = map(map, [beside] * 2, ours[-1], theirs[-1])
         row(name, *map("; ".join, zip(means, maxima, strict=True)))
-    header("ratio to the LP optimum", "instances", "mean", "max")
+    header("every-k", "Solver", "Instances", "Mean ratio to the LP", "Largest ratio")
     for name, mine, published in zip(
         COLUMNS, np.transpose(ours), np.transpose(theirs), strict=True
     ):
@@ -110,4 +111,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    run(main)

@@ -1,15 +1,11 @@
-"""The sizes that most people fit, beside `pairwise_distances` plus FasterPAM at its best.
+"""The sizes that most people fit, beside `pairwise_distances` plus FasterPAM at its best."""
 
-Name some of the parts to run only those: searches, iris, path. With `others` among them, the
-sets and the numbers of centres are ones on which nothing was tuned.
-"""
-
-import sys
 from functools import partial
 
 import numpy as np
 import real_sets
-from common import fasterpam, geometric_mean, header, percent_above, row, timed
+from common import fasterpam, geometric_mean, percent_above, timed
+from report import header, row, run
 from sklearn import datasets
 from sklearn.base import clone
 from sklearn.cluster import KMeans
@@ -91,10 +87,13 @@ def compare(X, metric, sizes):
         yield k, 1e3 * peer_time, 1e3 * search_time, [*ratios, excess, gap]
 
 
-def searches(sets, sizes):
+def searches(table, sets, sizes):
     header(
-        *("set", "rows", "k", "peer (ms)", "from a matrix (ms)", "KMedian", "from a matrix"),
-        *("local search", "from a matrix", "KMedian's cost (%)", "gap (%)"),
+        table,
+        *("Data", "Rows", "k", "Distances plus FasterPAM (ms)", "FasterPAM alone (ms)"),
+        *("KMedian's time ÷ peer's", "KMedian from a matrix ÷ FasterPAM alone"),
+        *("Local search's time ÷ peer's", "Local search from a matrix ÷ FasterPAM alone"),
+        *("KMedian's cost above peer's (%)", "Proven gap (%)"),
     )
     results = []
     for name, (load, metric) in sets.items():
@@ -108,18 +107,35 @@ def searches(sets, sizes):
         row(name, "", "", "", "", *cells[:4], f"{cells[4]:.3f}", f"{cells[5]:.3f}")
 
 
-def iris(_, sizes):
-    header("iris, k", "peer (ms)", "KMeans (ms)", "local search (ms)", "KMedian (ms)")
+def tuned():
+    searches("everyday", SETS, SIZES)
+
+
+def held_out():
+    """Sets and numbers of centres on which nothing was tuned."""
+    searches("everyday-held-out", OTHER_SETS, OTHER_SIZES)
+
+
+def iris():
+    header(
+        "iris",
+        *("k", "Distances plus FasterPAM (ms)", "KMeans (ms)", "Local search (ms)"),
+        "KMedian (ms)",
+    )
     X = datasets.load_iris().data
     matrix_time, distances = peer_matrix(X, "euclidean")
-    for k in sizes:
+    for k in SIZES:
         models = KMeans(k, n_init=1), KMedianLocalSearch(k), KMedian(k)
         times = [matrix_time + peer(distances, k)[0], *(ours(each, X)[0] for each in models)]
         row(k, *(1e3 * seconds for seconds in times))
 
 
-def path(*_):
-    header("2,000 rows of", "peer (s)", "kmedian_path", "cost (%)", "worst k", "gap (%)")
+def path():
+    header(
+        "path",
+        *("Data", "Distances plus FasterPAM (s)", "Our time ÷ peer's"),
+        *("Mean cost above peer's (%)", "Above it at the worst k (%)", "Proven gap (%)"),
+    )
     sizes = range(2, 31)
     for name, X, metric in [
         ("letters", real_sets.letters()[:2000], "euclidean"),
@@ -138,7 +154,4 @@ def path(*_):
 
 
 if __name__ == "__main__":
-    chosen = (OTHER_SETS, OTHER_SIZES) if "others" in sys.argv else (SETS, SIZES)
-    parts = [each for each in sys.argv[1:] if each != "others"]
-    for part in parts or ["searches", "iris", "path"]:
-        globals()[part](*chosen)
+    run(tuned, held_out, iris, path)

@@ -1,23 +1,18 @@
-"""KMedianExact beside pbp-pmedian and spopt, and on instances built to defeat the LP.
+"""KMedianExact beside pbp-pmedian and spopt, and on instances built to defeat the LP."""
 
-pbp-pmedian runs on eleven OR-Library instances, or with --all on all forty.
-"""
-
-import sys
 import warnings
 
 import numpy as np
 import pbp_pmedian
 import pulp
-from common import data_path, header, orlib, read_csv, row, timed
+from common import data_path, orlib, read_csv, timed
+from report import header, row, run
 from sklearn.exceptions import ConvergenceWarning
 from spopt.locate import PMedian
 
 from sklearn_kmedian import KMedian, KMedianExact
 
-PEER_NUMBERS = (
-    range(1, 41) if "--all" in sys.argv else (1, 6, 10, 11, 16, 20, 22, 26, 30, 35, 40)
-)
+PEER_NUMBERS = (1, 6, 10, 11, 16, 20, 22, 26, 30, 35, 40)  # all forty would take too long
 
 
 def spopt_cost(distances, k):
@@ -26,7 +21,7 @@ def spopt_cost(distances, k):
 
 
 def on_orlib():
-    header("instance", "ours (s)", "pbp-pmedian (s)", "spopt (s)")
+    header("exact", "Instance", "KMedianExact (s)", "pbp-pmedian (s)", "spopt (s)")
     ours, peers = {}, {}
     for number, (name, distances, k, optimum) in enumerate(orlib(), 1):
         model = KMedianExact(k, metric="precomputed", random_state=0)
@@ -46,8 +41,9 @@ def on_orlib():
 
 def on_kochetov(max_time=10):
     header(
-        *("instance", "optimum", "KMedian (s)", "cost", "gap (%)"),
-        *("KMedianExact (s)", "cost", "gap (%)", "proven"),
+        "kochetov",
+        *("Instance", "Optimum", "KMedian (s)", "Its cost", "Its gap (%)"),
+        *("KMedianExact (s)", "Exact's cost", "Exact's gap (%)", "Proven"),
     )
     warnings.simplefilter("ignore", ConvergenceWarning)
     for line in read_csv("kochetov", "optima.csv"):
@@ -59,9 +55,13 @@ def on_kochetov(max_time=10):
             assert model.lower_bound_ <= optimum <= model.inertia_
             cells += [seconds, int(model.inertia_), 100 * model.optimality_gap_]
         assert model.inertia_ == optimum or not model.is_optimal_
-        row(line["file"].removesuffix(".txt"), optimum, *cells, model.is_optimal_)
+        row(
+            line["file"].removesuffix(".txt"),
+            optimum,
+            *cells,
+            "yes" if model.is_optimal_ else "no",
+        )
 
 
 if __name__ == "__main__":
-    on_orlib()
-    on_kochetov()
+    run(on_orlib, on_kochetov)

@@ -5,15 +5,14 @@ import numpy as np
 from common import (
     fasterpam,
     geometric_mean,
-    header,
     orlib,
     percent_above,
     read_csv,
     rounded_down,
-    row,
     timed,
     tsplib_points,
 )
+from report import header, row, run
 
 from sklearn_kmedian import KMedian, lower_bound
 
@@ -24,34 +23,40 @@ def fit(X, k, metric="precomputed", seed=0):
 
 def on_orlib():
     instances = list(orlib())
-    header("OR-Library", "time (s)", "times the peer's", "optimal", "mean excess (%)")
+    header(
+        "orlib",
+        *("Method", "Time for all 40 (s)", "Time ÷ FasterPAM's", "Optima reached, of 40"),
+        *("Mean cost above optimum (%)", "Proven gap (%)"),
+    )
     optima = np.array([optimum for *_, optimum in instances])
 
-    def show(name, times, costs):
+    def show(name, times, costs, gap=""):
         excess = percent_above(np.array(costs), optima)
         ratio = sum(times) / sum(peer_times)
-        row(name, sum(times), ratio, int((abs(excess) < 1e-7).sum()), excess.mean())
+        row(name, sum(times), ratio, int((abs(excess) < 1e-7).sum()), excess.mean(), gap)
 
     peer_times, costs = zip(*[fasterpam(D, k) for _, D, k, _ in instances], strict=True)
     show("FasterPAM", peer_times, costs)
     for seed in range(3):
         fits = [fit(D, k, seed=seed) for _, D, k, _ in instances]
         times, costs = zip(*[(t, model.inertia_) for t, model in fits], strict=True)
-        show(f"KMedian, seed {seed}", times, costs)
+        gap = 100 * max(model.optimality_gap_ for _, model in fits)
+        show(f"KMedian, seed {seed}", times, costs, gap)
     bounds = [
         timed(lower_bound, D, k, metric="precomputed", method="lp") for _, D, k, _ in instances
     ]
     show("LP bound", *zip(*bounds, strict=True))
 
 
-def on_tsplib(names):
+def on_tsplib(table, names):
     optima = {
         (line["instance"], int(line["k"])): float(line["optimum"])
         for line in read_csv("tsplib", "optima.csv")
     }
     header(
-        *("set", "k", "peer (s)", "peer's excess (%)"),
-        *("times the peer's", "excess (%)", "proven gap (%)"),
+        table,
+        *("Data", "k", "FasterPAM (s)", "Its cost above optimum (%)", "Our time ÷ peer's"),
+        *("Our cost above optimum (%)", "Proven gap (%)"),
     )
     results = []
     for name in names:
@@ -75,9 +80,21 @@ def on_tsplib(names):
     row("mean", "", "", peer_excess.mean(), geometric_mean(ratio), excess.mean(), gap.mean())
 
 
+def known_optima():
+    on_tsplib("tsplib", ["rl1304", "fl1400", "pcb3038"])
+
+
+def unknown_optima():
+    on_tsplib("tsplib-others", ["u1432", "vm1748", "d2103", "fl3795"])
+
+
 def on_points():
     X = tsplib_points("usa13509")
-    header("usa13509, k", "peer (s)", "ours (s)", "peer above ours (%)", "proven gap (%)")
+    header(
+        "usa13509",
+        *("k", "FasterPAM (s)", "KMedian (s)", "Peer's cost above ours (%)"),
+        "Proven gap (%)",
+    )
     for k in (10, 100, 1000):
         peer = kmedoids.KMedoids(k, metric="euclidean", random_state=0)
         peer_time, (seconds, model) = timed(peer.fit, X)[0], fit(X, k, "euclidean")
@@ -86,7 +103,4 @@ def on_points():
 
 
 if __name__ == "__main__":
-    on_orlib()
-    on_tsplib(["rl1304", "fl1400", "pcb3038"])
-    on_tsplib(["u1432", "vm1748", "d2103", "fl3795"])  # no known optima
-    on_points()
+    run(on_orlib, known_optima, unknown_optima, on_points)

@@ -1,18 +1,10 @@
 """KMedian and RobustKMedian on large inputs, beside OneBatchPAM, KMeans and FasterPAM."""
 
 import numpy as np
-from common import (
-    geometric_mean,
-    header,
-    peak_megabytes,
-    percent_above,
-    read_csv,
-    row,
-    timed,
-    tsplib_points,
-)
+from common import peak_megabytes, percent_above, read_csv, timed, tsplib_points
 from kmedoids import fasterpam
 from onebatch import OneBatchPAM
+from report import header, row, run
 from sklearn.cluster import KMeans
 from sklearn.datasets import make_blobs
 from sklearn.metrics import (
@@ -21,7 +13,7 @@ from sklearn.metrics import (
     pairwise_distances_argmin_min,
 )
 
-from sklearn_kmedian import KMedian, KMedianLocalSearch, RobustKMedian
+from sklearn_kmedian import KMedian, RobustKMedian
 
 
 def blobs(n):
@@ -38,32 +30,21 @@ def cost_at(X, centers):
 
 
 def beside_peers():
-    header("set", "k", "ours (s)", "OneBatchPAM (s)", "its cost above ours (%)", "KMeans (s)")
-    ratios, times = [], {}
+    header(
+        "large-blobs",
+        *("Data", "k", "KMedian (s)", "OneBatchPAM (s)", "Its cost above ours (%)"),
+        "KMeans (s)",
+    )
     for name in ("pla85900", 100_000, 1_000_000):
         X = tsplib_points(name) if isinstance(name, str) else blobs(name)
         single = X.astype(np.float32)  # the peer's own type, converted outside its time
         for k in (10, 100):
-            times[name, k], ours = timed(KMedian(k, certify=False, random_state=0).fit, X)
+            seconds, ours = timed(KMedian(k, certify=False, random_state=0).fit, X)
             peer = OneBatchPAM(k, distance="euclidean", random_state=0)
             peer_time = timed(peer.fit, single)[0]
             excess = percent_above(cost_at(X, X[peer.medoid_indices_]), ours.inertia_)
-            row(
-                name,
-                k,
-                times[name, k],
-                peer_time,
-                excess,
-                timed(KMeans(k, random_state=0).fit, X)[0],
-            )
-            ratios.append(times[name, k] / peer_time)
-            if (name, k) == ("pla85900", 100):
-                full = KMedianLocalSearch(k, random_state=0).fit(X)
-                above_full = percent_above(ours.inertia_, full.inertia_)
-    growth = [times[1_000_000, k] / times[100_000, k] for k in (10, 100)]
-    print(f"\nOur time over OneBatchPAM's, geometric mean: {geometric_mean(ratios):.2f}")
-    print(f"Ten times the rows take {growth[0]:.1f} and {growth[1]:.1f} times the time")
-    print(f"pla85900, k = 100, above a full local search: {above_full:.2f}%")
+            means_time = timed(KMeans(k, random_state=0).fit, X)[0]
+            row(name, k, seconds, peer_time, excess, means_time)
 
 
 def fit_cities():
@@ -72,8 +53,11 @@ def fit_cities():
         [[line[key] for key in ("lat", "lon", "population")] for line in lines], float
     )
     model = KMedian(100, metric="haversine", random_state=0)
-    seconds = timed(model.fit, np.radians(table[:, :2]), sample_weight=table[:, 2])[0]
-    print(f"World cities, k = 100: {seconds:.1f} s, proven gap {model.optimality_gap_:.3%}")
+    return timed(model.fit, np.radians(table[:, :2]), sample_weight=table[:, 2])
+
+
+def fit_million():
+    return timed(KMedian(100, random_state=0).fit, blobs(10**6))
 
 
 def noisy_blobs(n_features):
@@ -86,12 +70,12 @@ def noisy_blobs(n_features):
     return np.vstack([X, noise]), np.append(labels, np.full(2000, -1))
 
 
-def fit_noisy(n_features):
-    return RobustKMedian(20, n_outliers=0.02, random_state=0).fit(noisy_blobs(n_features)[0])
+def fit_noisy():
+    return timed(RobustKMedian(20, n_outliers=0.02, random_state=0).fit, noisy_blobs(16)[0])
 
 
 def with_noise():
-    header("features", "estimator", "time (s)", "ARI")
+    header("noise", "Features", "Estimator", "Time (s)", "Adjusted Rand index")
     for n_features in (2, 16):
         X, truth = noisy_blobs(n_features)
         for model in (RobustKMedian(20, n_outliers=0.02), KMedian(20), KMeans(20)):
@@ -110,14 +94,19 @@ def with_noise():
         row(n_features, "FasterPAM on 5,000 rows", seconds, adjusted_rand_score(truth, labels))
 
 
+def memory():
+    header("large-memory", "Input", "Time (s)", "Proven gap (%)", "Peak memory (MB)")
+    for name, fit in [
+        ("a million rows that take 256 MB, k = 100", fit_million),
+        ("world cities, k = 100", fit_cities),
+        ("the noisy blobs of 16 features", fit_noisy),
+    ]:
+        megabytes, (line,) = peak_megabytes(
+            f"from large import *\nseconds, model = {fit.__name__}()\n"
+            "print(seconds, 100 * model.optimality_gap_)"
+        )
+        row(name, *map(float, line.split()), round(megabytes))
+
+
 if __name__ == "__main__":
-    beside_peers()
-    with_noise()
-    print()
-    for name, code in {
-        "a million rows (input: 256 MB)": "KMedian(100, random_state=0).fit(blobs(10**6))",
-        "world cities": "fit_cities()",
-        "noisy blobs": "fit_noisy(16)",
-    }.items():
-        megabytes, output = peak_megabytes(f"from large import *\n{code}")
-        print(*output, f"Peak memory, {name}: {megabytes:.0f} MB", sep="\n")
+    run(beside_peers, with_noise, memory)

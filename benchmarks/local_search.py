@@ -4,29 +4,30 @@ import numpy as np
 from common import (
     fit_seeds,
     geometric_mean,
-    header,
     peak_megabytes,
     peer_at_its_best,
     percent_above,
-    row,
     timed,
     tsplib_points,
 )
+from report import header, row, run
 from sklearn.datasets import make_blobs
 from sklearn.metrics import pairwise_distances
 
 from sklearn_kmedian import KMedianLocalSearch
 
 
-def main():
+def beside_fasterpam():
     sets = {
         "pcb3038": tsplib_points("pcb3038"),
         "usa13509": tsplib_points("usa13509"),
         "blobs": make_blobs(10_000, 32, centers=50, cluster_std=5, random_state=0)[0],
     }
     header(
-        *("set", "k", "peer, points (s)", "speed-up", "cost (%)"),
-        *("peer, matrix (s)", "speed-up", "cost (%)"),
+        "local-search",
+        *("Data", "k", "Distances plus FasterPAM (s)", "From points: times faster"),
+        *("From points: cost above peer's (%)", "FasterPAM alone (s)"),
+        *("From a matrix: times faster", "From a matrix: cost above peer's (%)"),
     )
     results = []
     for name, X in sets.items():
@@ -47,13 +48,16 @@ def main():
     means = [("", geometric_mean(columns[c + 1]), columns[c + 2].mean()) for c in (0, 3)]
     row("mean", "", *means[0], *means[1])
 
+
+def memory():
+    header("local-search-memory", "Data", "k", "Time (s)", "Peak memory (MB)")
     megabytes, (seconds,) = peak_megabytes(
         "from local_search import *\n"
         "X = tsplib_points('pla85900')\n"
         "print(timed(KMedianLocalSearch(100, random_state=0).fit, X)[0])"
     )
-    print(f"\npla85900, k = 100: {float(seconds):.1f} s, peak {megabytes:.0f} MB")
+    row("pla85900", 100, float(seconds), round(megabytes))
 
 
 if __name__ == "__main__":
-    main()
+    run(beside_fasterpam, memory)

@@ -1,9 +1,5 @@
-"""Hundreds or thousands of representatives, beside Faiss's k-means and its nearest rows.
+"""Hundreds or thousands of representatives, beside Faiss's k-means and its nearest rows."""
 
-Name some of the parts to run only those: beside_faiss, proofs, million, on_dask.
-"""
-
-import sys
 import tempfile
 from pathlib import Path
 
@@ -11,7 +7,8 @@ import dask.array as da
 import faiss
 import numpy as np
 import real_sets
-from common import geometric_mean, header, peak_megabytes, percent_above, row, timed
+from common import peak_megabytes, percent_above, timed
+from report import header, row, run
 from sklearn.metrics import pairwise_distances_argmin_min
 
 from sklearn_kmedian import KMedian
@@ -48,10 +45,10 @@ def run_faiss(X, k, metric):
 
 def beside_faiss():
     header(
-        *("set", "k", "Faiss (s)", "certify=False (s)", "cost over Faiss (%)"),
-        *("over the best known (%)", '"auto" (s)', "gap (%)"),
+        "faiss",
+        *("Data", "k", "Faiss (s)", "Ours, certify=False (s)", "Cost above Faiss's (%)"),
+        *("Cost above best known (%)", "Ours, by default (s)", "Proven gap (%)"),
     )
-    ratios = []
     for name, (load, metric) in SETS.items():
         X, known = load(), BEST_KNOWN if name == "sentences" else {}
         for k in (30, 300, 600, 1000, 3000):
@@ -65,12 +62,13 @@ def beside_faiss():
                 percent_above(plain.inertia_, known[k]) if k in known else "",
                 *(auto_time, 100 * auto.optimality_gap_ if auto.lower_bound_ > 0 else ""),
             )
-            ratios += [seconds / peer_time] * (k >= 600)
-    print(f"\nOur time over Faiss's from k = 600, geometric mean: {geometric_mean(ratios):.2f}")
 
 
 def proofs():
-    header("set", "k", "certify=True (s)", "over one product", "gap (%)")
+    header(
+        "one-pass",
+        *("Data", "k", "certify=True (s)", "That time ÷ one product's", "Proven gap (%)"),
+    )
     for name, (load, metric) in SETS.items():
         X = load()
         product_time = timed(symmetric_product, X)[0]
@@ -85,7 +83,11 @@ def million_images():
 
 
 def million():
-    header("k", "Faiss (s)", "ours over it", "cost over Faiss (%)", "memory (MB)")
+    header(
+        "million",
+        *("k", "Faiss (s)", "Our time ÷ Faiss's", "Cost above Faiss's (%)"),
+        "Peak memory (MB)",
+    )
     X = million_images()
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder, "X.npy"), X)
@@ -102,7 +104,7 @@ def million():
 
 
 def on_dask():
-    header("k", "KMedian (s)", "DaskKMedian (s)", "its cost above (%)")
+    header("dask", "k", "KMedian (s)", "DaskKMedian (s)", "Its cost above KMedian's (%)")
     X = million_images()[:100_000]
     for k in (100, 300, 1000, 3000):
         seconds, model = timed(KMedian(k, certify=False, random_state=0).fit, X)
@@ -112,5 +114,4 @@ def on_dask():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["beside_faiss", "proofs", "million", "on_dask"]:
-        globals()[part]()
+    run(beside_faiss, proofs, million, on_dask)

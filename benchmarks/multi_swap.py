@@ -3,8 +3,9 @@
 import warnings
 
 import numpy as np
-from common import header, percent_above, row, timed
+from common import percent_above, timed
 from papers import family_instances
+from report import header, row, run
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_kmedian import CharikarLiRounding, KMedianLocalSearch
@@ -36,9 +37,13 @@ def summary(values):
     return "{:.2f} / {:.2f} / {:.1f}".format(*values)
 
 
-if __name__ == "__main__":
+def main():
     warnings.simplefilter("ignore", ConvergenceWarning)
-    header("% above LP", "1,000 draws", "PAM", "two swaps", "two swaps, no limit")
+    header(
+        "multi-swap",
+        *("Above the LP (%)", "1,000 draws", "PAM", "Two swaps"),
+        "Two swaps, no time limit",
+    )
     for family, published in PUBLISHED.items():
         table = [excesses(each) for each in family_instances(family, 7, N_INSTANCES)]
         ours = [
@@ -47,3 +52,7 @@ if __name__ == "__main__":
         for at, theirs in enumerate(published):
             ours[at] += f" ({summary(theirs)})"
         row(family, *ours)
+
+
+if __name__ == "__main__":
+    run(main)

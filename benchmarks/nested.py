@@ -1,7 +1,8 @@
 """The incremental and hierarchical methods beside Nagarajan and Williamson's tables."""
 
 import numpy as np
-from common import fasterpam, header, orlib, peak_megabytes, read_csv, row, timed
+from common import fasterpam, orlib, peak_megabytes, read_csv, timed
+from report import header, row, run
 
 from sklearn_kmedian import HierarchicalKMedian, IncrementalKMedian
 
@@ -33,7 +34,11 @@ def quality():
     for estimator, variants in VARIANTS.items():
         name = estimator.__name__.removesuffix("KMedian").lower()
         published = read_csv("published", f"{name}.csv")
-        header(name, "solver", "mean", "paper", "max", "paper")
+        header(
+            name,
+            *("Method", "Solver", "Mean ratio", "Paper's mean", "Largest ratio"),
+            "Paper's largest",
+        )
         for column, (method, solver) in variants.items():
             model, ratios = estimator(method=method, solver=solver, **common), []
             for distances, bound in zip(matrices, bounds, strict=True):
@@ -53,20 +58,20 @@ def quality():
 
 def speed_and_memory():
     ((_, distances, _, _),) = orlib([40])
-    header("pmed40, all 900 values of k", "time (s)")
+    header("every-k-speed", "Method", "Time for all 900 values of k (s)")
     row("FasterPAM once for each", sum(fasterpam(distances, k)[0] for k in range(1, 901)))
     for estimator in VARIANTS:
         model = estimator(metric="precomputed", random_state=0)
         row(estimator.__name__, timed(model.fit, distances)[0])
+    header("every-k-memory", "Estimator", "Time (s)", "Peak memory (MB)")
     for estimator in VARIANTS:
         megabytes, (seconds,) = peak_megabytes(
             "from nested import *\nfrom common import tsplib_points\n"
             f"model = {estimator.__name__}(max_clusters=200, random_state=0)\n"
             "print(timed(model.fit, tsplib_points('usa13509'))[0])"
         )
-        print(f"\n{estimator.__name__}, usa13509: {float(seconds):.0f} s, {megabytes:.0f} MB")
+        row(estimator.__name__, float(seconds), round(megabytes))
 
 
 if __name__ == "__main__":
-    quality()
-    speed_and_memory()
+    run(quality, speed_and_memory)

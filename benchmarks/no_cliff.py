@@ -1,18 +1,17 @@
 """The time of KMedian over a grid of rows and centres, across all of its routes."""
 
 from itertools import product
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import real_sets
-from common import header, row, timed, tsplib_points
+from common import timed, tsplib_points
+from report import chart, header, row, run
 
 from sklearn_kmedian import KMedian
 
 ROWS = np.array([10_000, 20_000, 45_000, 100_000, 200_000])
 CENTERS = np.array([10, 30, 100, 300, 1000, 2500, 5000])
-PICTURE = Path(__file__).parents[1] / "docs" / "figures" / "no_cliff.png"
 #: Each gives so many rows, and has a metric.
 SETS = {
     "the plane": (lambda n: real_sets.blended(tsplib_points("ara238025"), n), "euclidean"),
@@ -49,7 +48,11 @@ def worst_rise(seconds, sizes):
 
 
 def main():
-    header("set", "over a larger fit", "twice the rows", "twice the centres", "longest (s)")
+    header(
+        "no-cliff",
+        *("Data", "Time ÷ a larger fit's, at worst", "Growth for twice the rows, at worst"),
+        *("Growth for twice the centres, at worst", "Longest fit (s)"),
+    )
     figure, panels = plt.subplots(
         2, 2, figsize=(8, 6), sharex=True, sharey=True, layout="tight"
     )
@@ -61,8 +64,8 @@ def main():
         panel.set(title=name, xlabel="centres", ylabel="seconds")
         panel.label_outer()
     panels[0, 0].legend(fontsize="small", reverse=True)
-    figure.savefig(PICTURE, dpi=100)
+    chart("no_cliff", figure)
 
 
 if __name__ == "__main__":
-    main()
+    run(main)

@@ -9,6 +9,7 @@ import numpy as np
 from common import percent_above, timed
 from distributed import Client, LocalCluster
 from large import blobs
+from report import header, row, run
 
 from sklearn_kmedian import KMedian
 from sklearn_kmedian.dask import DaskKMedian
@@ -23,6 +24,7 @@ def from_disk(folder, n_blocks):
 
 
 def main():
+    header("out-of-core", "Rows", "k", "Time (s)", "Cost above KMedian's (%)")
     X = blobs(50 * ROWS)
     with tempfile.TemporaryDirectory() as folder:
         for number, block in enumerate(np.split(X, 50)):
@@ -35,14 +37,10 @@ def main():
         ):
             for k, cost in costs.items():
                 seconds, model = timed(DaskKMedian(k, random_state=0).fit, from_disk(folder, 5))
-                excess = percent_above(model.inertia_, cost)
-                print(
-                    f"A million rows, k = {k}: {seconds:.0f} s, {excess:+.2f}% against KMedian",
-                    flush=True,
-                )
+                row(5 * ROWS, k, seconds, percent_above(model.inertia_, cost))
             seconds = timed(DaskKMedian(10, random_state=0).fit, from_disk(folder, 50))[0]
-            print(f"{X.nbytes / 1e9:.1f} GB, workers of {MEMORY_LIMIT}: {seconds:.0f} s")
+            row(len(X), 10, seconds, "")
 
 
 if __name__ == "__main__":
-    main()
+    run(main)

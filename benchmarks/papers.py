@@ -1,7 +1,8 @@
 """The tables of Dohan, Karp and Matejek, and of Wang, with ours beside theirs."""
 
 import numpy as np
-from common import header, orlib, peak_megabytes, percent_above, row, timed
+from common import orlib, peak_megabytes, percent_above, timed
+from report import header, row, run
 
 import sklearn_kmedian as km
 from sklearn_kmedian._algorithms.roundings.half_integral import half_integral
@@ -79,12 +80,17 @@ def excess_without_fill(distances, k, optimum):
     return percent_above(problem.cost(centers), optimum)
 
 
-def on_orlib(instances):
+def on_orlib():
+    instances = list(orlib())
     lp_time = sum(
         timed(km.lower_bound, D, k, metric="precomputed", method="lp")[0]
         for _, D, k, _ in instances
     )
-    header("pmed1-37, % above optimum", "mean", "median", "worst", "time on all 40 / LP's")
+    header(
+        "dohan-orlib",
+        *("Algorithm", "Mean above optimum (%)", "Median (%)", "Worst (%)"),
+        "Time ÷ the LP's",
+    )
     published = dict(zip(ALGORITHMS, PUBLISHED_ORLIB, strict=True))
     for name, make in (ALGORITHMS | OTHERS).items():
         fits = [
@@ -120,7 +126,7 @@ def excess_over_lp(model, instance):
 
 def on_families(count=20):
     for k, families in PUBLISHED_FAMILIES.items():
-        header(f"k = {k}, mean % above LP", *ALGORITHMS)
+        header(f"dohan-families-{k}", f"Mean above the LP at k = {k} (%)", *ALGORITHMS)
         for family, published in families.items():
             excess = []
             for instance in family_instances(family, k, count):
@@ -129,8 +135,13 @@ def on_families(count=20):
             row(family, *map(beside, np.mean(excess, axis=0), published))
 
 
-def on_wang(instances):
-    header("Wang", "expected sample", "mean ratio", "best of 50", 'mean, removal="cost"')
+def on_wang():
+    instances = list(orlib())
+    header(
+        "wang",
+        *("Instance", "Expected sample", "Mean ratio", "Best ratio of 50"),
+        'Mean ratio with removal="cost"',
+    )
     table = []
     for number, published in PUBLISHED_WANG.items():
         name, D, k, optimum = instances[number - 1]
@@ -154,15 +165,14 @@ def on_wang(instances):
     row("mean", *map(beside, means[:3], means[3:6], (0, 3, 3)), f"{means[6]:.3f}")
 
 
-if __name__ == "__main__":
-    instances = list(orlib())
-    on_orlib(instances)
-    on_families()
-    on_wang(instances)
+def memory():
+    header("rounding-memory", "Data", "k", "CharikarLiRounding (s)", "Peak memory (MB)")
     megabytes, (seconds,) = peak_megabytes(
         "from papers import *\nfrom common import tsplib_points\n"
         "print(timed(km.CharikarLiRounding(100).fit, tsplib_points('pcb3038'))[0])"
     )
-    print(
-        f"\nCharikarLiRounding on pcb3038, k = 100: {float(seconds):.1f} s, {megabytes:.0f} MB"
-    )
+    row("pcb3038", 100, float(seconds), round(megabytes))
+
+
+if __name__ == "__main__":
+    run(on_orlib, on_families, on_wang, memory)

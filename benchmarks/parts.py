@@ -1,10 +1,9 @@
 """What each part of the guided search and of the swap search is worth: switch it off, and see.
 
-Name one of the two to run only that: guided, swaps. The first row of a table runs the whole
-search with other seeds, and so shows how much of any difference is chance.
+The first row of a table runs the whole search with other seeds, and so shows how much of any
+difference is chance.
 """
 
-import sys
 from collections import defaultdict
 from functools import partial
 from itertools import islice
@@ -15,16 +14,15 @@ import real_sets
 from common import (
     data_path,
     geometric_mean,
-    header,
     orlib,
     percent_above,
     read_csv,
     rounded_down,
-    row,
     timed,
 )
 from common import tsplib_points as points
 from planners import cut_offs, least_cover, road_network
+from report import header, row, run
 
 from sklearn_kmedian import (
     KMedian,
@@ -113,7 +111,7 @@ def measure(make, arguments, seeds=SEEDS):
     return seconds, np.mean([model.inertia_ for model in models]), np.mean(gaps)
 
 
-def switch_off(parts, cases):
+def switch_off(table, parts, cases):
     changes = defaultdict(lambda: defaultdict(list))
     for family, make, arguments in cases:
         whole = [measure(make, arguments)]
@@ -128,7 +126,11 @@ def switch_off(parts, cases):
             change = new[0] / seconds, percent_above(new[1], cost), new[2] - gap
             changes[name][family].append(change)
 
-    header("without", "time", "worst family", "cost (%)", "worst family", "gap", "worst family")
+    header(
+        table,
+        *("Switched off", "Time ÷ whole search's", "Worst time", "Change in cost (%)"),
+        *("Worst cost", "Change in gap (points)", "Worst gap"),
+    )
     for name, by_family in changes.items():
         cells = []
         for at, mean, form in (
@@ -142,13 +144,12 @@ def switch_off(parts, cases):
 
 
 def guided():
-    switch_off(GUIDED_PARTS, guided_cases())
+    switch_off("parts-guided", GUIDED_PARTS, guided_cases())
 
 
 def swaps():
-    switch_off(SWAP_PARTS, swap_cases())
+    switch_off("parts-swaps", SWAP_PARTS, swap_cases())
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["guided", "swaps"]:
-        globals()[part]()
+    run(guided, swaps)

@@ -1,7 +1,6 @@
-"""Cut-offs, road networks and sparse costs. Give names to run only some of the parts."""
+"""Cut-offs, road networks and sparse costs."""
 
 import re
-import sys
 from itertools import count, islice
 
 import highspy
@@ -10,13 +9,12 @@ import pandas as pd
 from common import (
     data_path,
     geometric_mean,
-    header,
     peak_megabytes,
     peer_at_its_best,
     percent_above,
-    row,
     timed,
 )
+from report import header, row, run
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
@@ -79,8 +77,10 @@ def refusal(model, costs, weights):
 
 def covers():
     header(
-        *("instances", "false refusals", "KMedian (s)", "gap (%)", "HiGHS (s)"),
-        *("right errors", "error (s)", "worst ratio"),
+        "cut-off-covers",
+        *("Instances", "Wrongly refused", "KMedian (s)", "Proven gap (%)"),
+        *("HiGHS finds the least k (s)", "Errors that give the right k"),
+        *("Time to the error (s)", "That time ÷ HiGHS's, at worst"),
     )
     results = []
     for costs, weights in islice(cut_offs(1500), 100):
@@ -101,7 +101,11 @@ def covers():
 
 
 def proofs():
-    header("instances", "KMedianExact (s)", "longest", "HiGHS (s)", "longest", "slower on")
+    header(
+        "cut-off-proofs",
+        *("Instances", "KMedianExact, in all (s)", "Its longest (s)", "HiGHS, in all (s)"),
+        *("HiGHS's longest (s)", "Instances where we are slower"),
+    )
     times = []
     for costs, weights in islice(cut_offs(400), 30):
         k = least_cover(costs)[1]
@@ -154,8 +158,9 @@ def fit_alone(maker, k, metric):
 
 def roads():
     header(
-        *("network", "nodes", "k", "Dijkstra (s)", "FasterPAM (s)", "KMedian (s)"),
-        *("speed-up", "cost (%)", "gap (%)", "memory (MB)"),
+        "roads",
+        *("Network", "Nodes", "k", "Dijkstra (s)", "FasterPAM (s)", "KMedian (s)"),
+        *("Times faster", "Cost above peer's (%)", "Proven gap (%)", "Peak memory (MB)"),
     )
     ratios = []
     for name in ("california", "sydney"):
@@ -175,7 +180,11 @@ def roads():
 
 
 def scale():
-    header("input", "k", "a tenth (s)", "gap (%)", "all (s)", "ratio", "memory (MB)")
+    header(
+        "sparse-scale",
+        *("Input", "k", "Fit on a tenth (s)", "Its proven gap (%)", "Fit on all (s)"),
+        *("Growth in time", "Peak memory (MB)"),
+    )
     for name, small, large, k, metric in [
         ("500 x 500 streets", "streets(158)", "streets(500)", 100, "graph"),
         *(
@@ -204,7 +213,11 @@ def fit_streets(side, k):
 
 
 def large_graphs():
-    header("streets", "k", "seconds", "in SciPy's searches", "cost", "memory (MB)")
+    header(
+        "street-grids",
+        *("Streets", "k", "Time (s)", "Time ÷ one Dijkstra search's", "Cost"),
+        "Peak memory (MB)",
+    )
     for side, k in [(133, 60), (420, 6), (420, 60), (420, 600), (1000, 200)]:
         peak, (line,) = peak_megabytes(f"from planners import *\nfit_streets{side, k}")
         seconds, ratio, cost = map(float, line.split())
@@ -212,6 +225,4 @@ def large_graphs():
 
 
 if __name__ == "__main__":
-    for part in (covers, proofs, roads, scale, large_graphs):
-        if part.__name__ in sys.argv or len(sys.argv) == 1:
-            part()
+    run(covers, proofs, roads, scale, large_graphs)

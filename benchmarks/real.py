@@ -1,20 +1,12 @@
 """Images, embeddings, text, flags and tables, beside FasterPAM at its best."""
 
-import sys
 from functools import partial
 
 import gower
 import numpy as np
 import real_sets
-from common import (
-    fit_seeds,
-    geometric_mean,
-    header,
-    peer_at_its_best,
-    percent_above,
-    row,
-    timed,
-)
+from common import fit_seeds, geometric_mean, peer_at_its_best, percent_above, timed
+from report import header, row, run
 from sklearn.metrics import pairwise_distances
 
 from sklearn_kmedian import KMedian, KMedianLocalSearch
@@ -81,10 +73,13 @@ def compare(X, metric, sizes):
         )
 
 
-def main(sizes):
+def whole_sets(sizes=(10, 100)):
     header(
-        *("set", "k", "peer (s)", "local search: speed-up", "cost (%)"),
-        *("peer, matrix (s)", "speed-up", "KMedian: time ratio", "cost (%)", "gap (%)"),
+        "real",
+        *("Data", "k", "Distances plus FasterPAM (s)", "Local search: times faster"),
+        *("Its cost above peer's (%)", "FasterPAM alone (s)"),
+        *("Local search from a matrix: times faster", "KMedian's time ÷ peer's"),
+        *("KMedian's cost above peer's (%)", "Proven gap (%)"),
     )
     results = {}
     for name, (load, metric) in (WIDE | NARROW | OTHERS).items():
@@ -101,7 +96,11 @@ def main(sizes):
 
 def fewer_rows():
     """The peer's time falls with the square of the rows, and the proof's does not."""
-    header("set", "rows", "k", "peer (s)", "KMedian: time ratio", "cost (%)", "gap (%)")
+    header(
+        "real-fewer-rows",
+        *("Data", "Rows", "k", "Distances plus FasterPAM (s)", "KMedian's time ÷ peer's"),
+        *("Its cost above peer's (%)", "Proven gap (%)"),
+    )
     for name, X, metric, sizes in [
         ("posts", real_sets.posts()[9000:], "cosine", [10, 150]),
         ("MNIST", real_sets.mnist()[:6000], "euclidean", [30, 400]),
@@ -112,5 +111,4 @@ def fewer_rows():
 
 
 if __name__ == "__main__":
-    main([int(k) for k in sys.argv[1:]] or [10, 100])
-    fewer_rows()
+    run(whole_sets, fewer_rows)

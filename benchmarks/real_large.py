@@ -2,8 +2,9 @@
 
 import numpy as np
 import real_sets
-from common import fit_seeds, header, peer_at_its_best, percent_above, row, timed
+from common import fit_seeds, peer_at_its_best, percent_above, timed
 from onebatch import OneBatchPAM
+from report import header, row, run
 from sklearn.metrics import pairwise_distances, pairwise_distances_argmin_min
 
 from sklearn_kmedian import KMedian, KMedianLocalSearch
@@ -31,22 +32,30 @@ def beside_peers(name, X, peer_dtype, search_seeds):
         )
 
 
-def growth(X):
-    header("rows", "local search (s)", "ns a pair", "KMedian (s)", "gap (%)")
-    X = np.random.default_rng(0).permutation(X)
+def growth():
+    header(
+        "growth",
+        *("Rows", "Local search (s)", "Its nanoseconds for a pair", "KMedian (s)"),
+        "Proven gap (%)",
+    )
+    X = np.random.default_rng(0).permutation(real_sets.shifted_mnist())
     for n in (8000, 12_000, 16_000, 18_000, 20_000, 24_000, 30_000):
         search_time = fit_seeds(KMedianLocalSearch(30), X[:n], [0])[0]
         seconds, _, (model,) = fit_seeds(KMedian(30), X[:n], [0])
         row(n, search_time, search_time / n**2 * 1e9, seconds, 100 * model.optimality_gap_)
 
 
-if __name__ == "__main__":
+def sampled():
     header(
-        *("set", "k", "KMedian (s)", "share of the peer's time"),
-        *("full local search (s)", "ours above it (%)"),
-        *("OneBatchPAM (s)", "ours above it (%)"),
+        "real-large",
+        *("Data", "k", "KMedian (s)", "Its time ÷ FasterPAM's", "Full local search (s)"),
+        *("Our cost above full search's (%)", "OneBatchPAM (s)"),
+        "Our cost above OneBatchPAM's (%)",
     )
     beside_peers("gas turbine", real_sets.gas_turbine(), np.float64, range(3))
-    shifted = real_sets.shifted_mnist()
-    beside_peers("shifted MNIST", shifted, np.float32, [0])  # float64 would take 20 GB
-    growth(shifted)
+    # In float64 the peer's matrix would take 20 GB.
+    beside_peers("shifted MNIST", real_sets.shifted_mnist(), np.float32, [0])
+
+
+if __name__ == "__main__":
+    run(sampled, growth)

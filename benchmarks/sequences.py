@@ -1,14 +1,11 @@
 """Series, life courses and strings, beside their own tools plus FasterPAM.
 
-Arguments choose among the parts: values, series, classes, courses, names, many_names and
-many_series; dtw, msm or twe narrows `series`. The peers are in the extra
-[bench-sequences].
+The peers are in the extra [bench-sequences].
 """
 
 import contextlib
 import io
 import os
-import sys
 from functools import partial
 from unittest import mock
 
@@ -18,15 +15,14 @@ from common import (
     data_path,
     fit_seeds,
     geometric_mean,
-    header,
     peak_megabytes,
     peer_at_its_best,
     percent_above,
-    row,
     timed,
 )
 from rapidfuzz import process
 from rapidfuzz.distance import Levenshtein
+from report import header, row, run
 from sklearn import config_context
 from sklearn.metrics import adjusted_rand_score
 
@@ -59,11 +55,12 @@ def by_aeon(X, metric, share):
 
 
 def by_dtaidistance(X, radius, **options):
-    from dtaidistance import dtw, dtw_ndim
+    from dtaidistance import dtw as dtw_1d
+    from dtaidistance import dtw_ndim
 
     options["window"] = None if radius is None else radius + 1
     if X[0].ndim == 1:
-        return dtw.distance_matrix_fast(X, **options)
+        return dtw_1d.distance_matrix_fast(X, **options)
     return dtw_ndim.distance_matrix(
         [x.T.copy() for x in X], use_c=True, parallel=True, **options
     )
@@ -116,7 +113,7 @@ def values():
         row(peer, metric, case, f"{error:.0e}")
         assert error < 1e-6
 
-    header("peer", "metric", "case", "largest difference over the largest value")
+    header(None, "Peer", "Metric", "Case", "Largest difference ÷ largest value")
     for name in ("swedish_leaf", "uwave_xyz_train", "gesture_wiimote_x", "japanese_vowels"):
         X = load_series(name)[0][::20]
         for metric in MEASURES:
@@ -156,15 +153,30 @@ def fastest_peer(X, metric, share):
     return name, peers[name]
 
 
-def series():
-    columns = "peer (s)", "ours (s)", "speed-up", "peer, ns a cell", "ours", "cost (%)"
-    header("set", "metric", "window", "peer", *columns, "gap (%)")
+def series(metric):
+    header(
+        f"series-{metric}",
+        *("Data", "Window", "Fastest peer", "Peer (s)", "KMedian (s)", "Times faster"),
+        *("Peer's nanoseconds for a cell", "Our nanoseconds for a cell"),
+        *("Cost above peer's (%)", "Proven gap (%)"),
+    )
     groups = {("faces_ucr", "swedish_leaf", "crop_train"): (None, 0.1)}
     groups["plaid", "uwave_xyz_train"] = (None,)
-    for metric in [each for each in MEASURES if each in sys.argv] or MEASURES:
-        for names, shares in groups.items():
-            gains = [one_series_case(name, metric, each) for name in names for each in shares]
-            row("mean", metric, *[""] * 4, geometric_mean(gains), *[""] * 4)
+    for names, shares in groups.items():
+        gains = [one_series_case(name, metric, each) for name in names for each in shares]
+        row("mean", *[""] * 4, geometric_mean(gains), *[""] * 4)
+
+
+def dtw():
+    series("dtw")
+
+
+def msm():
+    series("msm")
+
+
+def twe():
+    series("twe")
 
 
 def one_series_case(name, metric, share):
@@ -180,7 +192,7 @@ def one_series_case(name, metric, share):
     seconds, _, models = fit_seeds(KMedian(k, metric=metric, metric_params=params), X, SEEDS)
     total, per_cell = matrix_seconds + search_seconds, 1e9 / count_cells(X, share)
     row(
-        *(name, metric, share or "", peer, total, seconds, total / seconds),
+        *(name, share or "", peer, total, seconds, total / seconds),
         *(matrix_seconds * per_cell, seconds * per_cell, *worst_of(models, peer_cost)),
     )
     return total / seconds
@@ -203,14 +215,22 @@ def classes():
     seconds, model = timed(KMedian(k, random_state=0, **options).fit, X)
     peer_cost = pairwise_costs(X, peer.cluster_centers_[:, 0], **options).min(axis=1).sum()
     scores = (adjusted_rand_score(y, each.labels_) for each in (peer, model))
-    header("aeon (s)", "ours (s)", "aeon's index", "ours", "our cost (%)")
+    header(
+        "aeon",
+        *("aeon (s)", "KMedian (s)", "aeon's adjusted Rand index"),
+        *("Our adjusted Rand index", "Cost above aeon's (%)"),
+    )
     row(peer_seconds, seconds, *scores, percent_above(model.inertia_, peer_cost))
 
 
 def courses():
     from sequenzo.clustering import KMedoids
 
-    header("set", "k", "sequenzo (s)", "ours (s)", "speed-up", "cost (%)", "gap (%)")
+    header(
+        "courses",
+        *("Data", "k", "sequenzo (s)", "KMedian (s)", "Times faster"),
+        *("Cost above peer's (%)", "Proven gap (%)"),
+    )
     for name in ("pairfam_family", "mvad", "biofam"):
         states, weights = load_courses(name)
         compute = by_sequenzo(states, weights, "TRATE")
@@ -234,8 +254,12 @@ def load_strings(name):
 
 
 def names():
-    columns = "local search: speed-up", "cost (%)", "KMedian: time ratio", "cost (%)"
-    header("set", "rows", "k", "peer (s)", *columns, "gap (%)")
+    header(
+        "strings",
+        *("Data", "Rows", "k", "RapidFuzz plus FasterPAM (s)"),
+        *("Local search: times faster", "Its cost above peer's (%)"),
+        *("KMedian's time ÷ peer's", "KMedian's cost above peer's (%)", "Proven gap (%)"),
+    )
     surnames, receptors = load_strings("surnames"), load_strings("tcr_cdr3b")[::3]
     cases = [("surnames", surnames[:15_000], k) for k in (100, 10, 1000)]
     cases += [("surnames", surnames[:1500], 10), ("T-cell receptors", receptors, 100)]
@@ -253,8 +277,11 @@ def names():
 
 
 def many_names():
-    columns = "share of its time", "cost above it (%)", "memory (MB)"
-    header("set", "rows", "k", "full local search (s)", "KMedian (s)", *columns)
+    header(
+        "many-strings",
+        *("Data", "Rows", "k", "Full local search (s)", "KMedian (s)"),
+        *("Its time ÷ full search's", "Cost above full search's (%)", "Peak memory (MB)"),
+    )
     for name, k in [("surnames", 500), ("tcr_cdr3b", 200)]:
         X = load_strings(name)
         full = KMedianLocalSearch(k, metric="levenshtein", random_state=0)
@@ -275,14 +302,18 @@ def many_series():
     X += rng.normal(0, 0.1 * X.std(), X.shape)
     with imposed(route=Route.FULL), config_context(working_memory=2048):
         full_seconds, full = timed(KMedian(24, metric="dtw", random_state=0).fit, X[:20_000])
-    reference, run = -full.score(X), ElasticSource._run
-    header("seed", "full search on 20,000 (s)", "ours (s)", "cost above it (%)", "pairs (%)")
+    reference, compute = -full.score(X), ElasticSource._run
+    header(
+        "many-series",
+        *("Seed", "Full search on 20,000 (s)", "KMedian on all (s)"),
+        *("Cost above the reference (%)", "Share of all pairs computed (%)"),
+    )
     for seed in SEEDS:
         counts = []
 
         def counting(source, lanes, singles, tasks, out, is_rough, counts=counts):
             counts.append(len(out))
-            run(source, lanes, singles, tasks, out, is_rough)
+            compute(source, lanes, singles, tasks, out, is_rough)
 
         with mock.patch.object(ElasticSource, "_run", counting):
             seconds, model = timed(KMedian(24, metric="dtw", random_state=seed).fit, X)
@@ -291,7 +322,4 @@ def many_series():
 
 
 if __name__ == "__main__":
-    parts = values, series, classes, courses, names, many_names, many_series
-    for part in parts:
-        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            part()
+    run(values, dtw, msm, twe, classes, courses, names, many_names, many_series)

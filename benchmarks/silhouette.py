@@ -1,15 +1,12 @@
-"""SilhouetteKMedian beside DynMSC and FasterMSC, and the k that it chooses.
+"""SilhouetteKMedian beside DynMSC and FasterMSC, and the k that it chooses."""
 
-Name some of the parts to run only those: peers, blobs, labelled, large.
-"""
-
-import sys
 from functools import partial
 
 import kmedoids
 import numpy as np
 import real_sets
-from common import fit_seeds, geometric_mean, header, peak_megabytes, row, timed, tsplib_points
+from common import fit_seeds, geometric_mean, peak_megabytes, timed, tsplib_points
+from report import header, row, run
 from scipy.spatial.distance import pdist
 from sklearn import config_context, datasets
 from sklearn.metrics import pairwise_distances
@@ -35,8 +32,9 @@ def silhouette(distances, centers):
 
 def peers():
     header(
-        *("set", "k", "peer (s)", "speed-up", "peer's silhouette", "ours"),
-        *("our worst less its mean", "less its best"),
+        "silhouette",
+        *("Data", "k", "Peer (s)", "Times faster", "Peer's silhouette", "Our silhouette"),
+        *("Our worst minus peer's mean", "Our worst minus peer's best"),
     )
     results = {"dynmsc": [], "fastermsc": []}
     for name, load in SETS.items():
@@ -84,7 +82,11 @@ def blob_set(seed, separation):
 
 
 def blobs():
-    header("radii between the nearest blobs", "true k, of 20", "dynmsc")
+    header(
+        "silhouette-blobs",
+        *("Radii between the nearest blobs", "We find the true k, of 20"),
+        "DynMSC finds it, of 20",
+    )
     for separation in (6, 4, 3, 2):
         ours = theirs = 0
         for seed in range(20):
@@ -96,7 +98,10 @@ def blobs():
 
 
 def labelled():
-    header("set", "classes", "k", "silhouette", "largest cluster (%)")
+    header(
+        "silhouette-labelled",
+        *("Data", "Classes", "k chosen", "Silhouette", "Rows in the largest cluster (%)"),
+    )
     for name, n_classes, X in [
         ("iris", 3, datasets.load_iris().data),
         ("wine", 3, scale(datasets.load_wine().data)),
@@ -114,7 +119,11 @@ def fit_in_full(X):
 
 
 def large():
-    header("set", "rows", "seconds", "full search (s)", "silhouette below it", "at the worst k")
+    header(
+        "silhouette-large",
+        *("Data", "Rows", "Default fit (s)", "Full search (s)", "Silhouette lost"),
+        "Lost at the worst k",
+    )
     for name, X in [
         ("letters", real_sets.letters()),
         ("gas turbine", real_sets.gas_turbine()),
@@ -128,15 +137,18 @@ def large():
             max(full.silhouettes_ - model.silhouettes_),
         )
         row(name, len(X), seconds, full_time, *(f"{round(each, 4) + 0:.4f}" for each in losses))
+
+
+def million():
+    header("silhouette-million", "k chosen", "Time (s)", "Peak memory (MB)")
     megabytes, (line,) = peak_megabytes(
         "from silhouette import *\n"
         "X = datasets.make_blobs(10**6, 32, centers=7, random_state=0)[0]\n"
         "seconds, model = timed(SilhouetteKMedian(random_state=0).fit, X)\n"
-        "print(f'k = {model.n_clusters_} in {seconds:.1f} s')"
+        "print(model.n_clusters_, seconds)"
     )
-    print(f"\nA million rows of 32 features in 7 blobs: {line}, peak {megabytes:.0f} MB")
+    row(*map(float, line.split()), round(megabytes))
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["peers", "blobs", "labelled", "large"]:
-        globals()[part]()
+    run(peers, blobs, labelled, large, million)

@@ -20,9 +20,10 @@ numpydoc_show_class_members = False
 html_show_copyright = False
 html_theme = "pydata_sphinx_theme"
 html_title = project
+html_theme_options = {"header_links_before_dropdown": 6}
 html_show_sourcelink = False
 # These pages have no neighbours to list.
-html_sidebars = {"index": [], "contributing": []}
+html_sidebars = {"index": [], "install": [], "tutorial": []}
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "auto_examples",

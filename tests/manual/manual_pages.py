@@ -37,6 +37,8 @@ class Section:
     prose: str = ""
     #: Each is padded with empty lines, so that a traceback names the line of the page.
     blocks: list[str] = field(default_factory=list)
+    #: What the page says that they print.
+    output: str = ""
 
     def run(self, **given):
         """Run the blocks in turn; return their names, and the values of bare expressions.
@@ -83,6 +85,8 @@ def sections_of(path):
         elif _PYTHON.match(match["language"]):
             padding = "\n" * text.count("\n", 0, match.start("code"))
             section.blocks.append(padding + textwrap.dedent(match["code"]))
+        elif match["language"] == "text":
+            section.output += match["code"]
     section.prose += text[done:]
     return sections
 

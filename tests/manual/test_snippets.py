@@ -21,9 +21,10 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 from sklearn.datasets import load_digits, make_blobs
+from sklearn.metrics.pairwise import haversine_distances
 from support import cost_of, optimum
 
-from sklearn_kmedian import compat
+from sklearn_kmedian import SilhouetteKMedian, compat
 
 pytestmark = needs_pages
 
@@ -104,7 +105,67 @@ def test_front_page(section):
     check_digits(section)
 
 
-@shows("index.md", "Choosing k")
+def run_as_printed(section, capsys, **given):
+    names = section.run(**given)[0]
+    assert capsys.readouterr().out.split() == section.output.split()
+    return names
+
+
+TUTORIAL = [key for key, each in SECTIONS.items() if key[0] == "tutorial.md" and each.blocks]
+SHOWN.update(TUTORIAL)
+
+
+@pytest.mark.filterwarnings("error", "ignore:FigureCanvasAgg is non-interactive")
+def test_tutorial(capsys):
+    names = {"__builtins__": __builtins__}
+    for key in TUTORIAL:
+        names = run_as_printed(SECTIONS[key], capsys, **names)
+    X = names["X"]
+    distances = cdist(X, X)
+    pairs = np.minimum(distances[:, None], distances[None])
+    best = min(
+        np.minimum(pairs[at, at:, None], distances[at:]).sum(2).min() for at in range(178)
+    )
+    assert names["model"].inertia_ == pytest.approx(best) and len(plt.get_fignums()) == 2
+    assert min(np.bincount(SilhouetteKMedian(8, random_state=0).fit(X).labels_)) < 10
+
+
+@shows("siting.md", "From coordinates")
+def test_siting_from_coordinates(section, capsys):
+    names = run_as_printed(section, capsys)
+    costs = haversine_distances(names["X"]) * names["towns"][["people"]].to_numpy()
+    assert names["model"].inertia_ == pytest.approx(optimum(costs, 2))
+
+
+@shows("siting.md", "From travel times")
+def test_siting_from_travel_times(section, capsys):
+    names = run_as_printed(section, capsys)
+    assert names["model"].inertia_ == 900 * 5 + 400 * 12 + 700 * 18 + 300 * 6
+    assert names["cover"].covered_weight_ == 900 + 400
+
+
+@shows("sequences.md", "Strings and states")
+def test_strings(section, capsys):
+    run_as_printed(section, capsys)
+
+
+@shows("embeddings.md", "Pick representatives")
+def test_embeddings(section, capsys):
+    sizes = np.arange(3, 23)
+    X, topics = make_blobs(sizes, centers=30 * np.eye(20), random_state=0)
+    section.run(embeddings=X.astype(np.float32), texts=[f"topic{each}" for each in topics])
+    expected = [f"{sizes[topic]} topic{topic}" for topic in range(19, 14, -1)]
+    assert capsys.readouterr().out.splitlines() == expected
+
+
+@shows("embeddings.md", "Add to what you have")
+def test_more_embeddings(section):
+    X, topics = make_blobs(130, centers=30 * np.eye(13), shuffle=False, random_state=0)
+    names = section.run(embeddings=X, labelled=[0, 10, 20], np=np)[0]
+    assert sorted(topics[names["to_label"]]) == list(range(3, 13))
+
+
+@shows("choosing_k.md", "Choosing k")
 def test_choosing_k(section):
     X, _ = make_blobs(200, centers=30 * np.eye(4), random_state=0)
     names, ((k, silhouette), display) = section.run(X=X)

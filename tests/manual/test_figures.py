@@ -1,0 +1,57 @@
+"""The manual's tables are those that the benchmarks write."""
+
+import re
+import shutil
+import subprocess
+import sys
+
+from manual_pages import ROOT, needs_pages
+
+pytestmark = needs_pages
+
+#: A benchmark of one table, which halves our speed on the roads.
+SCRIPT = """
+from report import header, read, row, run
+
+def roads():
+    lines = read("roads")
+    header("roads", *lines[0])
+    for line in lines:
+        row(*(line | {"Times faster": 0.5}).values())
+
+run(roads)
+"""
+
+
+def copy_and_run(folder, *arguments):
+    """Return the README and the overview, before and after."""
+    for path in [
+        ROOT / "README.md",
+        *ROOT.glob("benchmarks/*.py"),
+        *ROOT.glob("docs/*.md"),
+        *ROOT.glob("docs/benchmarks/*.md"),
+    ]:
+        copy = folder / path.relative_to(ROOT)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(path, copy)
+    (folder / "benchmarks/made_up.py").write_text(SCRIPT)
+    subprocess.run(
+        [sys.executable, "-E", "-X", "utf8", *arguments], cwd=folder / "benchmarks", check=True
+    )
+    names = "README.md", "docs/benchmarks.md"
+    return [[(root / name).read_text("utf-8") for name in names] for root in (ROOT, folder)]
+
+
+def test_the_overviews_follow_from_the_tables(tmp_path):
+    before, after = copy_and_run(tmp_path, "summary.py")
+    assert before == after, "run python benchmarks/summary.py"
+
+
+def test_a_new_result_reaches_the_overviews(tmp_path):
+    for page in copy_and_run(tmp_path, "made_up.py", "--write")[1]:
+        assert re.search(r"\| Road networks \|.*\| \*\*2 times slower\*\* \|", page)
+
+
+def test_no_table_is_empty():
+    for page in [*ROOT.glob("docs/*.md"), *ROOT.glob("docs/benchmarks/*.md")]:
+        assert not re.findall(r"table: (.+) -->\s*<!-- end", page.read_text("utf-8")), page
