@@ -1,4 +1,3 @@
-import gc
 import os
 
 # Test workers share the cores, where OpenMP's spinning threads would starve each other.
@@ -17,11 +16,4 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     # The process that only hands tests to workers would keep them waiting with its imports.
     if hasattr(config, "workerinput") or not config.getoption("numprocesses", None):
-        gc.disable()
         config.pluginmanager.import_plugin("harness")
-
-
-def pytest_collection_finish():
-    """Spare the collector the modules and the tests, which live until the end."""
-    gc.freeze()
-    gc.enable()

@@ -281,7 +281,7 @@ def test_any_scale_of_costs(make, factor):
     assert getattr(model, "lower_bound_", 0) <= factor
 
 
-@pytest.mark.sweep(10)
+@pytest.mark.sweep(21)
 @pytest.mark.parametrize("max_time", [1e-6, 1])
 def test_max_time(make, max_time):
     X = np.random.default_rng(0).uniform(1, 2, (300, 300))

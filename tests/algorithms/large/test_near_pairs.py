@@ -51,7 +51,7 @@ def problem_of(X, **params):
     return KMedian(**params)._start_task(X, None).build_problem(1)
 
 
-@pytest.mark.sweep(2)
+@pytest.mark.sweep(4)
 @pytest.mark.parametrize("name", INPUTS)
 def test_complete_lists_hold_every_near_pair_at_no_more_than_its_cost(name):
     X, params = INPUTS[name]

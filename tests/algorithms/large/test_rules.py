@@ -101,7 +101,7 @@ def an_input(kind):
     return X, "euclidean", 100
 
 
-@pytest.mark.sweep(3)
+@pytest.mark.sweep(7)
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize(
     "kind", slow_after(2, ["plane", "wide", "six features", "graph", "sparse costs"])

@@ -243,7 +243,6 @@ def test_dominated_columns_are_the_subsets(seed):
     }
 
 
-@pytest.mark.sweep(2)
 @pytest.mark.parametrize("kind", ["points", "graph"])
 @pytest.mark.parametrize(("k", "size"), [(5, None), (None, None), (5, 60)])
 def test_pairs_that_are_too_many_to_store(kind, k, size):
