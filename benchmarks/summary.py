@@ -35,6 +35,15 @@ def faiss(sizes):
     )
 
 
+def one_batch():
+    ours, theirs = (
+        columns_of("tradeoff", keep=lambda line, name=name: line["Method"] == name)
+        for name in ("KMedian", "OneBatchPAM")
+    )
+    gaps, excess = ours("Cost above the bound (%)"), theirs("Cost above the bound (%)")
+    return ours("Time (s)") / theirs("Time (s)"), 100 * (gaps - excess) / (100 + excess), gaps
+
+
 def results():
     """Yield whether the README shows it, the task, the peer, and our ratios, costs and gaps."""
     yield True, "10,000 MNIST images", "FasterPAM", *real("MNIST")
@@ -55,6 +64,7 @@ def results():
         excess[1:4] - excess[0],
         column(GAP)[1:4],
     )
+    yield True, "1,800 to 20,000 rows", "OneBatchPAM", *one_batch()
     column = columns_of("real-large", keep=lambda line: line["Data"] == "shifted MNIST")
     ratios = column("KMedian (s)") / column("OneBatchPAM (s)")
     yield (
@@ -65,8 +75,8 @@ def results():
         column("Our cost above OneBatchPAM's (%)"),
     )
     peer = "Rows nearest to Faiss's k-means"
-    yield False, "30 to 300 of 60,000 to 90,000 vectors", peer, *faiss((30, 300))
-    yield True, "600 to 3,000 of 60,000 to 90,000 vectors", peer, *faiss((600, 1000, 3000))
+    yield False, "60,000 to 90,000 vectors, k = 30 to 300", peer, *faiss((30, 300))
+    yield True, "60,000 to 90,000 vectors, k = 600 to 3,000", peer, *faiss((600, 1000, 3000))
     column, peer = columns_of("series-dtw"), "The fastest of three libraries, plus FasterPAM"
     yield (
         True,
@@ -117,7 +127,7 @@ def cost(excess):
 
 def proof(gaps=()):
     if not len(gaps):
-        return "Not asked for"
+        return "On request"
     return f"Within {np.ceil(100 * max(gaps)) / 100:g}%" if max(gaps) else "Optimal"
 
 

@@ -66,13 +66,13 @@ def measure(X, metric, k):
 
 def main():
     warnings.simplefilter("ignore", ConvergenceWarning)
-    header(None, "Data", "Method", "Time (s)", "Cost above the bound (%)")
+    header("tradeoff", "Data", "k", "Method", "Time (s)", "Cost above the bound (%)")
     figure, panels = plt.subplots(2, 2, figsize=(9, 6.5), layout="constrained")
     for panel, (name, load, metric, k) in zip(panels.flat, CASES, strict=True):
         results, bound = measure(load(), metric, k)
         for method, (marker, color) in STYLES.items():
             seconds, excess = results[method][0], percent_above(results[method][1], bound)
-            row(name, method, seconds, excess)
+            row(name, k, method, seconds, excess)
             panel.loglog(seconds, excess, marker, color=color, markersize=9, label=method)
         panel.set(title=f"{name}, k = {k}", xlabel="seconds", ylabel="cost above the bound (%)")
         for axis in (panel.xaxis, panel.yaxis):

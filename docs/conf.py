@@ -20,7 +20,12 @@ numpydoc_show_class_members = False
 html_show_copyright = False
 html_theme = "pydata_sphinx_theme"
 html_title = project
-html_theme_options = {"header_links_before_dropdown": 6}
+html_static_path, html_css_files = ["_static"], ["tables.css"]
+html_theme_options = {
+    "header_links_before_dropdown": 6,
+    # Wide tables need the room.
+    "secondary_sidebar_items": {"[!b]**": ["page-toc"], "benchmarks**": []},
+}
 html_show_sourcelink = False
 # These pages have no neighbours to list.
 html_sidebars = {"index": [], "install": [], "tutorial": []}

@@ -24,10 +24,11 @@ default="k-medoids++"
     "certify": """
         certify : {"auto", True, False}, default="auto"
             Whether to give a lower bound; without one, `lower_bound_` and `optimality_gap_`
-            are NaN. On large inputs ``"auto"`` gives a rough one for points of up to four
-            features, and one for wide rows if that at most triples the time. True
-            tightens the first, and finds any other in time quadratic in the rows. False
-            also treats an input as large sooner, from 8,000 rows on.
+            are NaN. Small inputs get one unless this is False. On :doc:`large inputs
+            </scaling>` it takes extra work. ``"auto"`` then gives a rough bound for points of
+            up to four features, and for others gives one only if that at most triples the
+            time. True always gives a tight one, which can take time quadratic in the rows.
+            False also starts to sample sooner, from 8,000 rows on.
     """,
     "metric": """
         metric : str or callable, default="euclidean"
@@ -37,7 +38,7 @@ default="k-medoids++"
             j from candidate i; ``inf``, or no entry in a sparse matrix, forbids the pair.
             With ``"graph"``, the sparse ``X[u, v]`` is the length of the edge from node u
             to v, and costs are shortest paths. With ``"gower"``, X is a table of
-            numbers, dates, categories and gaps. ``"dtw"``, ``"msm"`` and ``"twe"`` compare
+            numbers, dates, categories and blanks. ``"dtw"``, ``"msm"`` and ``"twe"`` compare
             :doc:`time series </sequences>`, ``"levenshtein"`` and ``"optimal_matching"``
             strings or sequences of states, and ``"jensenshannon"`` distributions.
         metric_params : dict, default=None
@@ -121,8 +122,9 @@ default="k-medoids++"
         n_clusters : int, default=8
             The number of centres for `labels_`, `inertia_`, `predict` and `transform`.
         max_clusters : int, default=None
-            The length of the ordering. None is every candidate up to 5,000 rows, and then
-            25 million over the number of rows, but at least 100 and `n_clusters`.
+            The length of the ordering. None orders every candidate if there are up to 5,000
+            rows. With n rows beyond that it orders 25,000,000 / n centres, but at least 100
+            and at least `n_clusters`.
         certify : {"auto", True, False}, default="auto"
             Whether to give `lower_bounds_`. ``"auto"`` gives those that
             ``method="auto"`` finds on the way, unless the input is large for
