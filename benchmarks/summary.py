@@ -10,95 +10,102 @@ OUR_RATIO, OUR_COST = "KMedian's time ÷ peer's", "KMedian's cost above peer's (
 COST, GAP = "Cost above peer's (%)", "Proven gap (%)"
 
 
-def is_total(line):
-    return next(iter(line.values())).startswith(("mean", "worst"))
+def columns_of(*tables, **where):
+    """Return a function that gives a column's numbers, from the rows that have such cells."""
+    lines = [
+        {name: cell.replace(",", "") for name, cell in line.items()}
+        for table in tables
+        for line in read(table)
+        if not next(iter(line.values())).startswith(("mean", "worst"))
+    ]
+    lines = [line for line in lines if all(line[name] in where[name] for name in where)]
+    return lambda name: np.array([float(line[name] or "nan") for line in lines])
 
 
-def columns_of(*tables, keep=lambda line: True):
-    """Return a function that gives a column's numbers, without the rows that sum up others."""
-    lines = [line for name in tables for line in read(name) if keep(line)]
-    lines = [line for line in lines if not is_total(line)]
-    return lambda name: np.array(
-        [float(line[name].replace(",", "") or "nan") for line in lines]
-    )
-
-
-def real(data):
-    column = columns_of("real", keep=lambda line: line["Data"] == data)
-    return column(OUR_RATIO), column(OUR_COST), column(GAP)
-
-
-def faiss(sizes):
-    column = columns_of("faiss", keep=lambda line: int(line["k"].replace(",", "")) in sizes)
-    return column("Ours, certify=False (s)") / column("Faiss (s)"), column(
-        "Cost above Faiss's (%)"
-    )
+def faiss(*sizes):
+    column = columns_of("faiss", k=sizes)
+    ratios = column("Ours, certify=False (s)") / column("Faiss (s)")
+    return ratios, column("Cost above Faiss's (%)"), []
 
 
 def one_batch():
     ours, theirs = (
-        columns_of("tradeoff", keep=lambda line, name=name: line["Method"] == name)
-        for name in ("KMedian", "OneBatchPAM")
+        columns_of("tradeoff", Method=[name]) for name in ("KMedian", "OneBatchPAM")
     )
     gaps, excess = ours("Cost above the bound (%)"), theirs("Cost above the bound (%)")
     return ours("Time (s)") / theirs("Time (s)"), 100 * (gaps - excess) / (100 + excess), gaps
 
 
-def results():
-    """Yield whether the README shows it, the task, the peer, and our ratios, costs and gaps."""
-    yield True, "10,000 MNIST images", "FasterPAM", *real("MNIST")
-    yield False, "18,745 posts as TF-IDF", "FasterPAM", *real("posts")
-    yield True, "8,000 sentence embeddings", "FasterPAM", *real("embeddings")
-    yield True, "A table of 20,000 rows", "FasterPAM", *real("letters")
-    yield False, "A mixed table of 6,433 rows", "`gower` plus FasterPAM", *real("taxis")
-    column = columns_of("everyday", "everyday-held-out")
-    yield True, "500 to 5,000 rows", "FasterPAM", *map(column, (OUR_RATIO, OUR_COST, GAP))
-    column = columns_of("orlib")
+def with_proof(*tables, **where):
+    return tuple(map(columns_of(*tables, **where), (OUR_RATIO, OUR_COST, GAP)))
+
+
+def faster(table):
+    column = columns_of(table)
+    return 1 / column("Times faster"), column(COST), column(GAP)
+
+
+def orlib():
+    """FasterPAM's row comes first, and then three of ours."""
+    column, ours = columns_of("orlib"), slice(1, 4)
     excess = column("Mean cost above optimum (%)")
-    ratios = column("Time ÷ FasterPAM's")[1:4]
-    yield (
-        True,
-        "OR-Library's 40 small matrices",
-        "FasterPAM",
-        ratios,
-        excess[1:4] - excess[0],
-        column(GAP)[1:4],
-    )
-    yield True, "1,800 to 20,000 rows", "OneBatchPAM", *one_batch()
-    column = columns_of("real-large", keep=lambda line: line["Data"] == "shifted MNIST")
+    return column("Time ÷ FasterPAM's")[ours], excess[ours] - excess[0], column(GAP)[ours]
+
+
+def large_images():
+    column = columns_of("real-large", Data=["shifted MNIST"])
     ratios = column("KMedian (s)") / column("OneBatchPAM (s)")
-    yield (
-        True,
-        "50,000 images",
-        "OneBatchPAM",
-        ratios,
-        column("Our cost above OneBatchPAM's (%)"),
-    )
-    peer = "Rows nearest to Faiss's k-means"
-    yield False, "60,000 to 90,000 vectors, k = 30 to 300", peer, *faiss((30, 300))
-    yield True, "60,000 to 90,000 vectors, k = 600 to 3,000", peer, *faiss((600, 1000, 3000))
-    column, peer = columns_of("series-dtw"), "The fastest of three libraries, plus FasterPAM"
-    yield (
-        True,
-        "Time series under DTW",
-        peer,
-        1 / column("Times faster"),
-        *map(column, (COST, GAP)),
-    )
-    column = columns_of("strings", keep=lambda line: line["Rows"] == "15,000")
-    yield (
-        False,
-        "15,000 surnames",
-        "RapidFuzz plus FasterPAM",
-        *map(column, (OUR_RATIO, OUR_COST, GAP)),
-    )
-    column, peer = columns_of("roads"), "Dijkstra plus FasterPAM"
-    yield True, "Road networks", peer, 1 / column("Times faster"), *map(column, (COST, GAP))
-    column, peer = columns_of("capacity-letters"), "k-means-constrained"
-    yield False, "Clusters of equal size", peer, 1 / column("Times faster"), column(COST)
-    column = columns_of("exact", keep=lambda line: line["Instance"].startswith("pmed"))
+    return ratios, column("Our cost above OneBatchPAM's (%)"), []
+
+
+def equal_sizes():
+    column = columns_of("capacity-letters")
+    return 1 / column("Times faster"), column(COST), []
+
+
+def proofs():
+    column = columns_of("exact")
     ratios = column("KMedianExact (s)") / column("pbp-pmedian (s)")
-    yield False, "Proving OR-Library's optima", "pbp-pmedian", ratios, [0], [0]
+    # The last two rows are totals. The script asserts that both sides reach each optimum.
+    return ratios[:-2], [0], [0]
+
+
+def results():
+    """Return each task, its peer, and our time ratios, costs and gaps.
+
+    The README shows those with a star.
+    """
+    pam, means, vectors = (
+        "FasterPAM",
+        "Rows nearest to Faiss's k-means",
+        "60,000 to 90,000 vectors",
+    )
+    return [
+        ("*10,000 MNIST images", pam, with_proof("real", Data=["MNIST"])),
+        ("18,745 posts as TF-IDF", pam, with_proof("real", Data=["posts"])),
+        ("*8,000 sentence embeddings", pam, with_proof("real", Data=["embeddings"])),
+        ("*A table of 20,000 rows", pam, with_proof("real", Data=["letters"])),
+        (
+            "A mixed table of 6,433 rows",
+            f"`gower` plus {pam}",
+            with_proof("real", Data=["taxis"]),
+        ),
+        ("*500 to 5,000 rows", pam, with_proof("everyday", "everyday-held-out")),
+        ("*OR-Library's 40 small matrices", pam, orlib()),
+        ("*1,800 to 20,000 rows", "OneBatchPAM", one_batch()),
+        ("50,000 images", "OneBatchPAM", large_images()),
+        (f"{vectors}, k = 30 to 300", means, faiss("30", "300")),
+        (f"*{vectors}, k = 600 to 3,000", means, faiss("600", "1000", "3000")),
+        (
+            "*Time series under DTW",
+            f"The fastest of three libraries, plus {pam}",
+            faster("series-dtw"),
+        ),
+        ("15,000 surnames", f"RapidFuzz plus {pam}", with_proof("strings", Rows=["15000"])),
+        ("*Road networks", f"Dijkstra plus {pam}", faster("roads")),
+        ("Clusters of equal size", "k-means-constrained", equal_sizes()),
+        ("Proving OR-Library's optima", "pbp-pmedian", proofs()),
+    ]
 
 
 def span(values):
@@ -125,7 +132,7 @@ def cost(excess):
     return f"From {-min(excess):.2g}% lower to **{max(excess):.2g}% higher**"
 
 
-def proof(gaps=()):
+def proof(gaps):
     if not len(gaps):
         return "On request"
     return f"Within {np.ceil(100 * max(gaps)) / 100:g}%" if max(gaps) else "Optimal"
@@ -133,14 +140,12 @@ def proof(gaps=()):
 
 def tables():
     head = [as_line(["Task", "Peer", "Our speed", "Our cost", "Proof"]), "|" + "---|" * 5]
-    lines = [
-        (is_headline, as_line([task, peer, speed(ratios), cost(excess), proof(*gaps)]))
-        for is_headline, task, peer, ratios, excess, *gaps in results()
-    ]
-    return {
-        "summary": head + [line for _, line in lines],
-        "headlines": head + [line for is_headline, line in lines if is_headline],
+    lines = {
+        task: as_line([task.lstrip("*"), peer, speed(ratios), cost(excess), proof(gaps)])
+        for task, peer, (ratios, excess, gaps) in results()
     }
+    headlines = [line for task, line in lines.items() if task.startswith("*")]
+    return {"summary": [*head, *lines.values()], "headlines": head + headlines}
 
 
 def update():
