@@ -34,7 +34,7 @@ def show_versions() -> None:
 
     has_gil = getattr(sys, "_is_gil_enabled", lambda: True)()
     baseline = _BASELINES.get(platform.machine().lower(), "the compiler's default")
-    sections = {
+    sections: dict[str, list[tuple[str, object]]] = {
         "System": [
             ("sklearn_kmedian", __version__),
             ("Python", platform.python_version() + ", without the GIL" * (not has_gil)),
