@@ -19,9 +19,8 @@ from ._estimators.primal_dual import PrimalDualKMedian
 from ._estimators.robust import RobustKMedian
 from ._estimators.sampled_greedy import SampledGreedyKMedian
 from ._estimators.silhouette import SilhouetteKMedian
+from ._versions import __version__ as __version__
 from ._versions import show_versions
-
-__version__ = "0.1.0"
 
 __all__ = [
     "CapacitatedKMedian",

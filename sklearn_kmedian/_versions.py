@@ -8,6 +8,8 @@ from threadpoolctl import threadpool_info
 
 from ._kernels.common import runtime
 
+__version__ = "0.1.0"
+
 _REQUIRED = (
     *("scikit-learn", "numpy", "scipy", "highspy", "joblib"),
     *("narwhals", "rapidfuzz", "threadpoolctl", "tqdm"),
@@ -30,8 +32,6 @@ def show_versions() -> None:
     System
       sklearn_kmedian: ...
     """
-    from . import __version__
-
     has_gil = getattr(sys, "_is_gil_enabled", lambda: True)()
     baseline = _BASELINES.get(platform.machine().lower(), "the compiler's default")
     sections: dict[str, list[tuple[str, object]]] = {
