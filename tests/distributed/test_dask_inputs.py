@@ -61,6 +61,7 @@ def test_shuffled_rows_in_other_places():
             call()
 
 
+@pytest.mark.slow
 def test_orders_that_do_not_rest_on_a_shuffles_arrivals():
     frame = dd.from_pandas(TABLE, 3)
     assert_right(SHUFFLES["merge"](frame).sort_values("distinct"))

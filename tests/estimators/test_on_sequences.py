@@ -127,6 +127,7 @@ def test_series_on_dask(shape, chunks):
     assert model.inertia_ == pytest.approx(KMedianExact(3, **params).fit(X).inertia_, rel=1e-3)
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize("shape", [(3000, 1500), (40, 30_000)], ids=["many", "long"])
 def test_ctrl_c_in_the_first_pass(hears_ctrl_c, shape):
     """Either fit would take many minutes."""

@@ -6,13 +6,7 @@ from sklearn.base import clone
 from sklearn.utils import estimator_checks
 from support import SIX, VARIANTS, slow_after
 
-from sklearn_kmedian import (
-    HierarchicalKMedian,
-    KMedian,
-    MatroidMedian,
-    RobustKMedian,
-    SilhouetteKMedian,
-)
+from sklearn_kmedian import HierarchicalKMedian, KMedian, MatroidMedian, RobustKMedian
 from sklearn_kmedian.compat import CLARA, KMedoids
 from sklearn_kmedian.dask import DaskKMedian
 
@@ -42,15 +36,8 @@ def expected_failures(estimator):
     return {}
 
 
-# These differ in what they fit or publish. The others share that code, and are a slow sweep.
-UNLIKE = [
-    KMedian(),
-    RobustKMedian(),
-    HierarchicalKMedian(max_clusters=8),
-    SilhouetteKMedian(),
-    DaskKMedian(),
-    KMedoids(),
-]
+# These differ most in what they fit or publish. The others are a slow sweep.
+UNLIKE = [KMedian(), HierarchicalKMedian(max_clusters=8), DaskKMedian(), KMedoids()]
 FURTHER = [each for each in CHECKED if repr(each) not in map(repr, UNLIKE)]
 ON_MATRICES = [clone(each).set_params(metric="precomputed") for each in CHECKED]
 

@@ -102,6 +102,7 @@ def test_codes_are_close_on_ordinary_rows(width, metric, working_memory):
     assert_allclose(floors, cdist(X, X, metric), rtol=4e-4)
 
 
+@pytest.mark.sweep(4)
 @pytest.mark.parametrize("kind", KINDS)
 @n_examples(20)
 @given(seed=seeds)

@@ -331,7 +331,7 @@ def test_units_and_threads_change_nothing(split):
         assert_array_equal(labels(2.0**-30, 2.0**21), expected)
 
 
-@pytest.mark.sweep(2)
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize(
     "name", slow_after(3, ["points", "demands", "graph", "sites", "cut-off", "prices"])
 )

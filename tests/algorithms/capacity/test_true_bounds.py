@@ -331,6 +331,7 @@ def test_the_tree_takes_no_fewer_centres_than_were_asked_for():
     assert tree.cost == 18
 
 
+@pytest.mark.slow
 @imposed(nodes_before_highs=0)
 def test_the_cut_off_for_highs_is_clear_of_every_whole_cost(monkeypatch):
     cutoffs, build = [], limited_tree.LimitedModel

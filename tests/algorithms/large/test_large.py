@@ -78,6 +78,7 @@ def test_robust_path_and_max_time(small_is_large):
         assert len(KMedian(4, max_time=1e-6).fit(X).medoid_indices_) == 4
 
 
+@pytest.mark.slow
 def test_callable_is_called_a_linear_number_of_times():
     def calls(n):
         count = [0]

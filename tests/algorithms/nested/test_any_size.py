@@ -92,7 +92,7 @@ def test_the_defaults_work_at_any_size(estimator, n, length):
     assert model.inertias_[49] < 1.2 * KMedian(50, random_state=0).fit(X).inertia_
 
 
-@pytest.mark.sweep(2)
+@pytest.mark.sweep(1)
 @both
 @pytest.mark.parametrize("kind", slow_after(2, [2, 20, 6, "graph"]))
 def test_many_rows_come_near_the_full_search(small_is_large, estimator, kind):

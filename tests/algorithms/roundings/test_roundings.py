@@ -124,6 +124,7 @@ def test_the_cases_reach_the_trees():
         assert is_open.sum() <= k and (is_open | is_open[distances.argmin(axis=1)]).all()
 
 
+@pytest.mark.sweep(4)
 @pytest.mark.parametrize(
     ("estimator", "ratio"), [(CharikarLiRounding, 3.25), (HalfIntegralRounding, 8)]
 )

@@ -223,6 +223,7 @@ def test_roads_in_three_parts_need_three_centres():
     assert_settled(model, shortest_path(graph))
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize("memory", [1024, 0.5])
 def test_local_optimum_beyond_the_pools(memory):
     X = load_digits().data[:1100]
