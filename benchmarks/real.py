@@ -43,12 +43,15 @@ def peer_matrix(X, metric):
     return min(first, seconds), distances
 
 
+def peer_search(distances, k):
+    # C order is many times slower for the peer, which would take minutes on large sets.
+    return peer_at_its_best(distances, k, SEEDS, "FC" if len(distances) <= 10_000 else "F")
+
+
 def compare(X, metric, sizes):
     matrix_time, distances = peer_matrix(X, metric)
-    # C order is many times slower for the peer, which would take minutes on large sets.
-    orders = "FC" if len(distances) <= 10_000 else "F"
     for k in sizes:
-        search_time, peer_cost = peer_at_its_best(distances, k, SEEDS, orders)
+        search_time, peer_cost = peer_search(distances, k)
         peer_time = matrix_time + search_time
         on_matrix = KMedianLocalSearch(k, metric="precomputed")
         stored_time, stored_cost, _ = fit_seeds(on_matrix, distances, SEEDS)

@@ -5,18 +5,17 @@ import warnings
 import matplotlib.pyplot as plt
 import numpy as np
 import real_sets
-from common import peer_at_its_best, percent_above, timed
+from common import percent_above, timed
 from many_centers import nearest_to_means
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from onebatch import OneBatchPAM
-from real import peer_matrix
+from real import SEEDS, peer_matrix, peer_search
 from report import chart, header, row, run
 from sklearn.datasets import load_digits
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_kmedian import KMedian, KMedianLocalSearch
 
-SEEDS = range(3)
 CASES = [
     ("10,000 MNIST images", real_sets.mnist, "euclidean", 100),
     ("8,000 sentence embeddings", lambda: real_sets.sentence_embeddings()[:8000], "cosine", 10),
@@ -36,7 +35,7 @@ STYLES = {
 def measure(X, metric, k):
     """Return each method's median seconds and mean cost, and the best bound."""
     matrix_time, distances = peer_matrix(X, metric)
-    seconds, cost = peer_at_its_best(distances, k, SEEDS, "FC" if len(X) <= 10_000 else "F")
+    seconds, cost = peer_search(distances, k)
     results = {"Distances plus FasterPAM": (matrix_time + seconds, cost)}
     single, bounds = X.astype(np.float32), []  # the other peers' own type
 

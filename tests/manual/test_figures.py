@@ -9,6 +9,7 @@ from manual_pages import ROOT, needs_pages
 
 pytestmark = needs_pages
 
+PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("docs/benchmarks/*.md")]
 #: A benchmark of one table, which halves our speed on the roads.
 SCRIPT = """
 from report import header, read, row, run
@@ -25,12 +26,7 @@ run(roads)
 
 def copy_and_run(folder, *arguments):
     """Return the README and the overview, before and after."""
-    for path in [
-        ROOT / "README.md",
-        *ROOT.glob("benchmarks/*.py"),
-        *ROOT.glob("docs/*.md"),
-        *ROOT.glob("docs/benchmarks/*.md"),
-    ]:
+    for path in [*PAGES, *ROOT.glob("benchmarks/*.py")]:
         copy = folder / path.relative_to(ROOT)
         copy.parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(path, copy)
@@ -53,5 +49,5 @@ def test_a_new_result_reaches_the_overviews(tmp_path):
 
 
 def test_no_table_is_empty():
-    for page in [*ROOT.glob("docs/*.md"), *ROOT.glob("docs/benchmarks/*.md")]:
+    for page in PAGES:
         assert not re.findall(r"table: (.+) -->\s*<!-- end", page.read_text("utf-8")), page

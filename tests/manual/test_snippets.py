@@ -117,7 +117,7 @@ SHOWN.update(TUTORIAL)
 
 @pytest.mark.filterwarnings("error", "ignore:FigureCanvasAgg is non-interactive")
 def test_tutorial(capsys):
-    names = {"__builtins__": __builtins__}
+    names = {}
     for key in TUTORIAL:
         names = run_as_printed(SECTIONS[key], capsys, **names)
     X = names["X"]
