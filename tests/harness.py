@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import warnings
 from collections import defaultdict
 from pathlib import Path
@@ -46,6 +47,14 @@ def pytest_collection_modifyitems(config, items):
 def same_draws_every_run():
     """Fits without a random_state draw on NumPy's global generator."""
     np.random.seed(0)  # noqa: NPY002
+
+
+@pytest.fixture(autouse=True)
+def no_figures_left():
+    """Pyplot keeps every figure, so a later test would draw on it or count it."""
+    yield
+    if plt := sys.modules.get("matplotlib.pyplot"):
+        plt.close("all")
 
 
 @pytest.fixture(scope="session")

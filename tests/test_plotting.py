@@ -28,8 +28,7 @@ X = np.random.default_rng(0).random((40, 2))
 
 @pytest.fixture
 def ax():
-    yield plt.subplots()[1]
-    plt.close("all")
+    return plt.subplots()[1]
 
 
 def test_cost_curve(ax):

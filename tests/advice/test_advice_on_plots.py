@@ -3,7 +3,6 @@
 import sys
 from importlib.metadata import requires
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,12 +22,6 @@ pytestmark = STRICT
 PLANE, SPACE, COSTS = SIX * [1, 0], SIX * [1, 0, 0], cdist(SIX, SIX)
 MIXED = pd.DataFrame({"x": SIX[:, 0], "kind": "a"})
 curve = CostCurveDisplay.from_estimator
-
-
-@pytest.fixture(autouse=True)
-def closed_figures():
-    yield
-    plt.close("all")
 
 
 def apart(X, params, **places):

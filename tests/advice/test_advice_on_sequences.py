@@ -1,6 +1,5 @@
 """Advice on series, strings, states, distributions and declared functions."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -176,4 +175,3 @@ def test_a_display_of_series_from_a_matrix():
     )
     display = ClusterSeriesDisplay(series, series[model.medoid_indices_], model.labels_).plot()
     assert [ax.lines[-1].get_ydata()[0] for ax in display.axes_] == [0, 1]
-    plt.close("all")

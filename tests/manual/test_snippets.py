@@ -46,8 +46,6 @@ def section(request):
 @pytest.fixture(autouse=True)
 def leave_nothing(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    yield
-    plt.close("all")
 
 
 @pytest.fixture
