@@ -99,12 +99,12 @@ def searches(table, sets, sizes):
     for name, (load, metric) in sets.items():
         X = load()
         for *first, cells in compare(X, metric, sizes):
-            row(name, X.shape[0], *first, *cells[:4], f"{cells[4]:.3f}", f"{cells[5]:.3f}")
+            row(name, X.shape[0], *first, *cells[:4], f"{cells[4]:z.3f}", f"{cells[5]:.3f}")
             results.append(cells)
     columns = np.transpose(results)
     means = [*map(geometric_mean, columns[:4]), *columns[4:].mean(axis=1)]
     for name, cells in (("mean", means), ("worst", columns.max(axis=1))):
-        row(name, "", "", "", "", *cells[:4], f"{cells[4]:.3f}", f"{cells[5]:.3f}")
+        row(name, "", "", "", "", *cells[:4], f"{cells[4]:z.3f}", f"{cells[5]:.3f}")
 
 
 def tuned():

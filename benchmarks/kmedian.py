@@ -48,31 +48,26 @@ def on_orlib():
     show("LP bound", *zip(*bounds, strict=True))
 
 
-def on_tsplib(table, names):
-    optima = {
-        (line["instance"], int(line["k"])): float(line["optimum"])
-        for line in read_csv("tsplib", "optima.csv")
-    }
+def on_tsplib(table, names, reference, find_reference):
     header(
         table,
-        *("Data", "k", "FasterPAM (s)", "Its cost above optimum (%)", "Our time ÷ peer's"),
-        *("Our cost above optimum (%)", "Proven gap (%)"),
+        *("Data", "k", "FasterPAM (s)", f"Its cost above {reference} (%)", "Our time ÷ peer's"),
+        *(f"Our cost above {reference} (%)", "Proven gap (%)"),
     )
     results = []
     for name in names:
         distances = rounded_down(tsplib_points(name))
         for k in (10, 50, 100, 300):
-            optimum = optima.get((name, k), np.nan)
             peer = np.array([fasterpam(distances, k, seed) for seed in range(3)])
-            fits = [fit(distances, k, seed=seed) for seed in range(3)]
-            peer_time = np.median(peer[:, 0])
+            times, models = zip(*(fit(distances, k, seed=s) for s in range(3)), strict=True)
+            peer_time, least = np.median(peer[:, 0]), find_reference(name, k, models)
             results.append(
                 [
                     peer_time,
-                    percent_above(peer[:, 1].mean(), optimum),
-                    np.median([seconds for seconds, _ in fits]) / peer_time,
-                    percent_above(np.mean([m.inertia_ for _, m in fits]), optimum),
-                    100 * np.mean([m.optimality_gap_ for _, m in fits]),
+                    percent_above(peer[:, 1].mean(), least),
+                    np.median(times) / peer_time,
+                    percent_above(np.mean([m.inertia_ for m in models]), least),
+                    100 * np.mean([m.optimality_gap_ for m in models]),
                 ]
             )
             row(name, k, *results[-1])
@@ -81,11 +76,20 @@ def on_tsplib(table, names):
 
 
 def known_optima():
-    on_tsplib("tsplib", ["rl1304", "fl1400", "pcb3038"])
+    optima = {
+        (line["instance"], int(line["k"])): float(line["optimum"])
+        for line in read_csv("tsplib", "optima.csv")
+    }
+    names = ["rl1304", "fl1400", "pcb3038"]
+    on_tsplib("tsplib", names, "optimum", lambda name, k, _: optima[name, k])
 
 
 def unknown_optima():
-    on_tsplib("tsplib-others", ["u1432", "vm1748", "d2103", "fl3795"])
+    def highest_bound(name, k, models):
+        return max(each.lower_bound_ for each in models)
+
+    names = ["u1432", "vm1748", "d2103", "fl3795"]
+    on_tsplib("tsplib-others", names, "the bound", highest_bound)
 
 
 def on_points():

@@ -111,7 +111,7 @@ def measure(make, arguments, seeds=SEEDS):
     return seconds, np.mean([model.inertia_ for model in models]), np.mean(gaps)
 
 
-def switch_off(table, parts, cases):
+def switch_off(table, parts, cases, *, has_gap):
     changes = defaultdict(lambda: defaultdict(list))
     for family, make, arguments in cases:
         whole = [measure(make, arguments)]
@@ -126,17 +126,16 @@ def switch_off(table, parts, cases):
             change = new[0] / seconds, percent_above(new[1], cost), new[2] - gap
             changes[name][family].append(change)
 
-    header(
-        table,
-        *("Switched off", "Time ÷ whole search's", "Worst time", "Change in cost (%)"),
-        *("Worst cost", "Change in gap (points)", "Worst gap"),
-    )
+    measures = [
+        (("Time ÷ whole search's", "Worst time"), geometric_mean, ".2f"),
+        (("Change in cost (%)", "Worst cost"), np.mean, "+z.3f"),
+    ]
+    if has_gap:
+        measures.append((("Change in gap (points)", "Worst gap"), np.mean, "+z.3f"))
+    header(table, "Switched off", *(title for titles, _, _ in measures for title in titles))
     for name, by_family in changes.items():
         cells = []
-        for at, mean, form in (
-            (0, geometric_mean, ".2f"),
-            *((at, np.mean, "+.3f") for at in (1, 2)),
-        ):
+        for at, (_, mean, form) in enumerate(measures):
             means = {key: mean(np.array(each)[:, at]) for key, each in by_family.items()}
             worst = max(means, key=means.get)
             cells += [f"{mean([*means.values()]):{form}}", f"{means[worst]:{form}} {worst}"]
@@ -144,11 +143,11 @@ def switch_off(table, parts, cases):
 
 
 def guided():
-    switch_off("parts-guided", GUIDED_PARTS, guided_cases())
+    switch_off("parts-guided", GUIDED_PARTS, guided_cases(), has_gap=True)
 
 
 def swaps():
-    switch_off("parts-swaps", SWAP_PARTS, swap_cases())
+    switch_off("parts-swaps", SWAP_PARTS, swap_cases(), has_gap=False)
 
 
 if __name__ == "__main__":

@@ -202,7 +202,7 @@ def worst_of(models, peer_cost):
     """Return the worst seed's cost above the peer's mean and its gap, in percent."""
     cost = percent_above(max(each.inertia_ for each in models), peer_cost)
     gaps = [getattr(each, "optimality_gap_", np.nan) for each in models]
-    return f"{round(cost, 3) + 0:.3f}", f"{100 * np.max(gaps):.3f}".replace("nan", "")
+    return f"{cost:z.3f}", f"{100 * np.max(gaps):.3f}".replace("nan", "")
 
 
 def classes():

@@ -129,6 +129,8 @@ def cost(excess):
         return "The same"
     if max(excess) <= 0:
         return f"{span(abs(excess))}% lower"
+    if min(excess) >= 0:
+        return f"**{span(excess)}% higher**"
     return f"From {-min(excess):.2g}% lower to **{max(excess):.2g}% higher**"
 
 
