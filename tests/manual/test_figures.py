@@ -1,5 +1,6 @@
 """The manual's tables are those that the benchmarks write."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -31,9 +32,9 @@ def copy_and_run(folder, *arguments):
         copy.parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(path, copy)
     (folder / "benchmarks/made_up.py").write_text(SCRIPT)
-    subprocess.run(
-        [sys.executable, "-E", "-X", "utf8", *arguments], cwd=folder / "benchmarks", check=True
-    )
+    # The scripts import their neighbours, which a safe path would hide.
+    env = os.environ | {"PYTHONSAFEPATH": "", "PYTHONUTF8": "1"}
+    subprocess.run([sys.executable, *arguments], cwd=folder / "benchmarks", env=env, check=True)
     names = "README.md", "docs/benchmarks.md"
     return [[(root / name).read_text("utf-8") for name in names] for root in (ROOT, folder)]
 
