@@ -67,7 +67,7 @@ def peers():
 
 
 def shown(ratio, theirs, ours, *margins):
-    return ratio, f"{theirs:.4f}", f"{ours:.4f}", *(f"{round(m, 4) + 0:+.4f}" for m in margins)
+    return ratio, f"{theirs:.4f}", f"{ours:.4f}", *(f"{m:+z.4f}" for m in margins)
 
 
 def blob_set(seed, separation):
@@ -136,7 +136,7 @@ def large():
             full.silhouette_ - model.silhouette_,
             max(full.silhouettes_ - model.silhouettes_),
         )
-        row(name, len(X), seconds, full_time, *(f"{round(each, 4) + 0:.4f}" for each in losses))
+        row(name, len(X), seconds, full_time, *(f"{each:z.4f}" for each in losses))
 
 
 def million():

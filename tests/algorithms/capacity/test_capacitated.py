@@ -331,9 +331,8 @@ def test_units_and_threads_change_nothing(split):
         assert_array_equal(labels(2.0**-30, 2.0**21), expected)
 
 
-@pytest.mark.sweep(1)
 @pytest.mark.parametrize(
-    "name", slow_after(3, ["points", "demands", "graph", "sites", "cut-off", "prices"])
+    "name", slow_after(1, ["points", "demands", "graph", "sites", "cut-off", "prices"])
 )
 def test_large_inputs_stay_near_the_bound(name, monkeypatch):
     rng = np.random.default_rng(0)

@@ -202,8 +202,7 @@ def scattered(seed, n=150, m=60, reach=0.2):
     return costs, [rng.integers(1, 1000, n), 10 ** rng.uniform(-3, 3, n)][seed % 2]
 
 
-@pytest.mark.sweep(1)
-@pytest.mark.parametrize("seed", slow_after(2, range(8)))
+@pytest.mark.parametrize("seed", slow_after(1, range(8)))
 def test_highs_closes_what_the_tree_leaves(seed, monkeypatch):
     costs, weights = scattered(seed, 80, 30)
     calls, solve = [], best_covers.least_unmet
