@@ -36,7 +36,7 @@ _GAP_OVER_ERROR = 2
 
 # The share is the most that one step counts in the averages of subgradients and openings.
 # Large steps and shares move fast and small ones converge, so both shrink near the maximum.
-# Without a least step size, the ascent stalls early where many pairs are forbidden.
+# Without a least step size, the ascent can stall early where many pairs are forbidden.
 _FIRST_STEP_SIZE, _LEAST_STEP_SIZE = 0.1, 0.01
 _FIRST_SHARE, _LEAST_SHARE, _SHARE_DECAY = 0.5, 0.03, 0.75
 #: The step size and share after a branching, and the trust region after a warm start.
